@@ -200,6 +200,7 @@ class _Lineariser:
     def __init__(self, declaration: Declaration, unknown: type, is_complex: bool) -> None:
         self.declaration, self.step, self.unknown, self.is_complex = declaration, declaration.step, unknown, is_complex
         self.value, self.gradient = cache(self._value), cache(self._gradient)
+        self.stage_value = cache(self._stage_value)
         self.has_frozen = False
         self.open: dict[sp.Symbol, sp.Expr] = {}
         """A symbol for each value that constant data leave open, so that no two cancel, and its stand-in."""
@@ -241,7 +242,7 @@ class _Lineariser:
         if isinstance(node, GridValue):
             if any(node.spectral):
                 return sp.S.Zero
-            return Partial(node.field) if node.field in self.step.field_names else self._stage_values(node.field)
+            return Partial(node.field) if node.field in self.step.field_names else self.stage_value(node.field)
         if not node.has(self.unknown):
             return freeze_coefficients(self.declaration, node) if self.declaration.coefficients else node
         if call := Call.of(node):
@@ -285,8 +286,8 @@ class _Lineariser:
         slope = real_derivative(node.func(*values), free).xreplace({free: self.value(node.args[k])})
         return self._left_open() if slope.has(sp.zoo, sp.nan, sp.oo, -sp.oo) else slope
 
-    def _stage_values(self, stage: str) -> sp.Expr:
-        """A stage on constant data as dt tends to 0: u for a predictor, f(u) for a flux."""
+    def _stage_value(self, stage: str) -> sp.Expr:
+        """A stage on constant data as dt tends to 0: u for a predictor, f(u) for a flux. Open unless it is unique."""
         if constrains := next((each.constrains for each in self.step.stages if each.name == stage), None):
             return Partial(constrains[0])
         update = next(u for u in self.step.updates if any(target.field == stage for target in u.targets))
@@ -305,8 +306,12 @@ class _Lineariser:
         linear = len(own) == 1 and residuals[0].is_polynomial(own[stage]) and sp.degree(residuals[0], own[stage]) == 1
         if linear:
             return sp.cancel(-residuals[0].xreplace({own[stage]: 0}) / residuals[0].diff(own[stage]))
-        solutions = sp.solve(residuals, list(own.values()), dict=True)
-        return solutions[0].get(own[stage], sp.S.Zero) if solutions else sp.S.Zero
+        try:
+            solutions = sp.solve(residuals, list(own.values()), dict=True)
+        except NotImplementedError:
+            solutions = []
+        is_unique = len(solutions) == 1 and len(solutions[0]) == len(own)
+        return solutions[0][own[stage]] if is_unique else self._left_open()
 
 
 def _for_small_steps(residual: sp.Expr) -> sp.Expr:

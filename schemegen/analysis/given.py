@@ -13,7 +13,7 @@ from schemegen.spelling import to_text
 
 Kind = (
     Literal["frozen", "linearised", "point source", "nonzero", "guard", "rounded", "sampled zero", "jump", "reading"]
-    | Literal["physical mode", "nearest", "proviso"]
+    | Literal["physical mode", "nearest", "proviso", "floating point"]
     | Simplification
 )
 _PHRASES: dict[Kind, str] = {
@@ -29,6 +29,7 @@ _PHRASES: dict[Kind, str] = {
     "jump": "the coefficients taken away from their jumps",
     "reading": "{}",
     "proviso": "{}",
+    "floating point": "its modes identified in 800-bit floating point",
     "linear weights": "the reconstruction's linear weights",
     "mean speeds": "each face's wave speeds taken at its mean state",
     "rational flow": "each exact flow in Fourier space taken as its (2, 2) Pade approximant",

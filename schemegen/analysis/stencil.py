@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from schemegen.model.coordinates import PLACES
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation, Step
-from schemegen.model.symbols import COORDINATE, SPACE_AXES, GridValue, grid_values, with_fractional_parts
+from schemegen.model.symbols import GridValue, grid_values, with_fractional_parts
 from schemegen.model.terms import combination, inline_stage, same_array, sum_of_terms
 from schemegen.taylor.smooth import rewritten
 
@@ -48,8 +49,7 @@ def is_linear(stencil: Mapping[sp.Expr, sp.Expr]) -> bool:
 
 def is_uniform(stencil: Mapping[sp.Expr, sp.Expr]) -> bool:
     """Whether it is the same at every point in space, but for its source."""
-    places = [COORDINATE[axis] for axis in SPACE_AXES]
-    return not any(key.has(*places) or c.has(*places) for key, c in stencil.items() if key != 1)
+    return not any(key.has(*PLACES) or c.has(*PLACES) for key, c in stencil.items() if key != 1)
 
 
 def explicit_values(step: Step) -> dict[GridValue, sp.Expr]:

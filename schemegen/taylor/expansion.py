@@ -157,13 +157,14 @@ class Expansion:
         return functions.smooth(function, [arguments[k] for k in moving], precision)
 
     def _sign(self, expression: sp.Expr) -> Series:
-        """A quantity in which no term can be found is zero."""
+        """A quantity in which no term can be found is taken as zero."""
         for attempt in range(ATTEMPTS):
             try:
                 return functions.sign(self(expression, 1 + attempt * max(self.grading.weights)))
             except Unresolved as unresolved:
                 if unresolved.remainders.terms:
                     raise
+        self.ring.has_sampled_zero = True
         return self.one - self.one
 
     def _pieces(self, pieces: sp.Piecewise, precision: float) -> Series:

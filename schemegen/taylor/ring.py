@@ -7,6 +7,7 @@ variables of FLINT's and sympy's polynomial rings do not fit. A monomial is one 
 """
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import reduce
 from operator import mul
 
@@ -14,6 +15,9 @@ import mpmath
 import sympy as sp
 from flint import fmpq
 
+from schemegen.algebra.decide import Undecided, find_point
+from schemegen.algebra.rewriting import relation
+from schemegen.model.coordinates import is_step
 from schemegen.model.symbols import total_derivative
 from schemegen.taylor.conjugates import conjugated, without_conjugate_fields
 from schemegen.taylor.sampling import DIGITS, UNKNOWN_FUNCTIONS, SamplePoint, is_identity
@@ -114,7 +118,7 @@ class Ring:
 
     def __init__(self, signs: Mapping[sp.Expr, int] | None = None) -> None:
         self.signs = dict(signs or {})
-        """The symbols whose sign is known."""
+        """The symbols and sums whose sign is known."""
         self.atoms: list[sp.Expr] = []
         self.roots: dict[int, tuple[int, Polynomial]] = {}
         """For the atom at a position, `(q, p)` with atom^q = p."""
@@ -123,7 +127,7 @@ class Ring:
         self.sign_arguments: dict[SignAtom, sp.Expr] = {}
         self.work_left = WORK
         self.has_sampled_zero = False
-        """Whether something was taken as zero because it vanishes at every sample, with no proof."""
+        """Whether something was taken as zero with no proof: it vanishes at every sample, or in every term seen."""
         self.zero, self.one = Polynomial(self, {}), Polynomial(self, {0: fmpq(1)})
         self._known: dict[sp.Expr, Polynomial] = {}
         self._positions: dict[sp.Expr, int] = {}
@@ -294,9 +298,21 @@ class Ring:
         known = factor.xreplace(real)
         if known.is_nonnegative or known.is_nonpositive or (factor.is_Pow and factor.exp.is_Rational):
             return self.constant(fmpq(-1 if known.is_nonpositive else 1))
+        if side := self._implied_sign(factor):
+            return self.constant(fmpq(side))
         symbol = SignAtom(f"sign({factor})")
         self.sign_arguments[symbol], self._signs_as_calls[symbol] = factor, sp.sign(factor, evaluate=False)
         return self.atom(symbol)
+
+    def _implied_sign(self, factor: sp.Expr) -> int:
+        """The sign that the known ones leave it, as a > 2 does for a - 1. Otherwise 0."""
+        if any(not each.is_Symbol and each.has(*factor.free_symbols) for each in self.signs):
+            known = sp.And(*(relation(sp.Ge, side * each) for each, side in self.signs.items() if not is_step(each)))
+            for side in (1, -1):
+                with suppress(Undecided):
+                    if find_point(known & relation(sp.Lt, side * factor)) is None:
+                        return side
+        return 0
 
     def factored(self, polynomial: Polynomial) -> sp.Expr:
         """The readable expression with common factors drawn out, unless it is too long for that to help."""

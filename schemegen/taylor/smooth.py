@@ -124,7 +124,7 @@ def cleared(residual: sp.Expr) -> sp.Expr:
 
 
 def known_signs(declaration: Declaration) -> dict[sp.Expr, int]:
-    """The signs of the steps, and of each parameter that an assumption keeps on one side of zero."""
+    """The signs of the steps, of each parameter that has one, and of what else is assumed positive, such as a - b."""
     signs: dict[sp.Expr, int] = dict.fromkeys(declaration.steps, 1)
     bounds = [a for a in declaration.assumptions if isinstance(a, sp.Lt | sp.Le | sp.Gt | sp.Ge)]
     positives = [a.gts for a in bounds if a.lts.is_nonnegative] + [-a.lts for a in bounds if a.gts.is_nonpositive]
@@ -132,4 +132,5 @@ def known_signs(declaration: Declaration) -> dict[sp.Expr, int]:
         factor, symbol = positive.xreplace(signs).as_coeff_Mul() if not positive.has(sp.Add) else (0, positive)
         if factor and symbol.is_Symbol:
             signs[symbol] = 1 if factor > 0 else -1
-    return signs
+    differences = (declaration.written_out(bound.gts - bound.lts) for bound in bounds)
+    return signs | {each: 1 for each in differences if each.has(sp.Add) and not steps_in(each)}

@@ -54,6 +54,26 @@ CASES = {
     "pde: u_t = D*u_xx - k*u\ntime: euler": {"conservative iff k = 0": "holds", "conservative": "fails"},
     LIMITED.format("(s^2 + s)/(s^2 + 1)"): {"tvd iff nu <= 1": "holds", "monotone if nu <= 1": "fails"},
     LIMITED.format("max(0, min(2*s/nu, 2/(1 - nu)))"): {"tvd if nu = 1/2": "undecided"},
+    "pde: u_t + (a - b)*u_x = 0\nassume: a > b + 1\nspace: upwind\ntime: euler": {
+        "truncation dt/2*u_tt - (a - b)*dx/2*u_xx": "holds",
+        "truncation dt/2*u_tt + (a - b)*dx/2*u_xx": "fails",
+    },
+    "scheme: (u[n+1,j] - u[n,j])/dt = -u[n,j]*u[n+1,j]": {
+        "update u[n+1,j] = u[n,j]/(1 + dt*u[n,j])": "holds",
+        "update u[n+1,j] = u[n,j]/(1 - dt*u[n,j])": "fails",
+        "update u[n+1,j]^2 = u[n+1,j]*u[n,j]/(1 + dt*u[n,j])": "fails",
+    },
+    # Central differences overshoot at a jump, along any axis.
+    "pde: u_t + (1 + y^2)*u_y = 0\ntime: euler": {"tvd": "fails"},
+    # The levels 1 and 0 have no variation, and their mean with these shares has.
+    "pde: u_t = 0\nscheme: u[n+1,j] = (u[n,j] + x^2*u[n-1,j])/(1 + x^2)": {"tvd": "undecided"},
+    # The bound 3/2 is that of constant coefficients.
+    "pde: u_t = (1 + S^2)*u_SS\ntime: crank_nicolson": {"monotone if (1 + S^2)*dt/dS^2 <= 3/2": "undecided"},
+    "pde: u_t = tan(u)\nscheme: u[n+1,j] = u[n,j] + dt*tan(u[n,j])": {"monotone": "fails"},
+    # The stage may be either root, and the scheme is stable with one of them.
+    "scheme:\n  v[j]^2 = u[n,j]\n  u[n+1,j] = u[n,j] + dt/dx^2*(v[j+1] - 2*v[j] + v[j-1])": {
+        "unconditionally unstable": "undecided"
+    },
 }
 
 

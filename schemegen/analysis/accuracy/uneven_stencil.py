@@ -11,6 +11,7 @@ from sympy.core.function import AppliedUndef
 
 from schemegen.analysis.accuracy.order import Accuracy
 from schemegen.errors import SchemeError
+from schemegen.model.coordinates import coordinates_in
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.symbols import COORDINATE, Partial
@@ -56,12 +57,7 @@ def _terms(declaration: Declaration) -> tuple[dict[int, sp.Expr], list[sp.Symbol
     is_linear = stencil.xreplace(dict.fromkeys(calls, 0)) == 0 and not sp.Tuple(*weights).has(AppliedUndef)
     degrees = {degree(weight) for weight in weights} if is_linear else set()
     is_shrinking = all(degree(offset) == 1 for point in offsets for offset in point if offset != 0)
-    if (
-        len(degrees) != 1
-        or not (first := degrees.pop()).is_Integer
-        or not is_shrinking
-        or {*held} & {*COORDINATE.values()}
-    ):
+    if len(degrees) != 1 or not (first := degrees.pop()).is_Integer or not is_shrinking or coordinates_in(*held):
         raise SchemeError(
             "a stencil with uneven offsets has to be linear, with offsets and weights that scale with the steps",
             "Write it as in (f(x + h1) - f(x - h2))/(h1 + h2).",

@@ -48,8 +48,10 @@ def _order_along(declaration: Declaration, axis: str, claimed: int) -> tuple[Ver
         return "holds", f"The order is {claimed} when dt is proportional to {declaration.steps[1]}."
     if order is not None:
         return "fails", f"The order in {axis} is {order}, not {claimed}."
-    if claimed > series.searched.get(STEP[axis], claimed):
-        return "undecided", f"The order in {axis} is above {series.searched[STEP[axis]]}."
+    size = declaration.written_out(STEP[axis])
+    searched = [power for step, power in series.searched.items() if size.has(step)]
+    if searched and (size not in series.searched or claimed > searched[0]):
+        return "undecided", f"No error term in d{axis} alone was found as far as the series was taken."
     return "fails", f"The error has no term in d{axis}^{claimed}."
 
 

@@ -160,12 +160,16 @@ def _refuting_data(
             return ""
         test = evaluator(given)
 
-        def is_allowed(value: Number) -> bool:
+        def holds_for(value: Number) -> bool:
             return bool(test(lambda _: value))
+
+        def holds_between(data: Array) -> bool:
+            low, high = min(data.values()), max(data.values())
+            return all(holds_for(low + (high - low) * k / 256) for k in range(256))
 
         for sample in trial.samples(samples // trial.cost):
             for data in _scalings(sample) if trial.is_nonlinear else [sample]:
-                if all(map(is_allowed, data.values())) and (shown := _TESTS[name](trial, data)):
+                if all(map(holds_for, data.values())) and (shown := _TESTS[name](trial, data)) and holds_between(data):
                     return shown
     return ""
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from schemegen.algebra.conversion import generators, to_fraction
+from schemegen.algebra.polynomials import common_factor, ring_of, variables_of
 from schemegen.analysis.assumptions import find_feasible_point
 from schemegen.analysis.claims.judgement import Judgement
 from schemegen.analysis.fourier.numbers import in_numbers
@@ -14,6 +16,7 @@ from schemegen.analysis.stencil import (
     applied,
     explicit_values,
     inline_stages,
+    is_linear,
     single_stencil,
     stage_values,
     stencil_of,
@@ -47,6 +50,8 @@ def judge_update(declaration: Declaration, claim: UpdateClaim, row: Equation | N
     else:
         pairs = [(stencil_of(residual), stencil_of(declaration.written_out(row.residual)))]
     matches = [match for claimed, true in pairs for match in _scalings(claimed, true, signs)]
+    if all(match.differing for match in matches) and any(_differ_by_a_factor(*pair) for pair in pairs):
+        return Judgement(claim, "holds", ("It is the scheme's own equation, up to a factor that holds grid values.",))
     if not matches:
         return Judgement(claim, "fails", ("It has no term in common with the scheme's equations.",))
     best = min(matches, key=lambda match: len(match.differing) / len(match.claimed | match.true))
@@ -102,6 +107,18 @@ def _scalings(claimed: Stencil, true: Stencil, signs: dict[sp.Expr, int]) -> Ite
         if differing and is_zero(sum_of_terms(claimed) - sum_of_terms(scaled), signs):
             differing = []
         yield _Match(claimed, scaled, differing)
+
+
+def _differ_by_a_factor(claimed: Stencil, true: Stencil) -> bool:
+    """Whether two nonlinear equations, without their denominators, have the same factors in the newest values."""
+    sums = [sum_of_terms(claimed), sum_of_terms(true)]
+    if (is_linear(claimed) and is_linear(true)) or not (values := grid_values(sums[1])):
+        return False
+    latest, parts = max(value.time for value in values), generators(*sums)
+    newest = {k for k, part in enumerate(parts) if any(value.time >= latest for value in grid_values(part))}
+    ring = ring_of(len(parts))
+    tops = [to_fraction(each, dict(zip(parts, ring.gens(), strict=True)), ring)[0] for each in sums]
+    return all(tops) and all(newest.isdisjoint(variables_of(top / common_factor(tops))) for top in tops)
 
 
 def _rank(key: sp.Expr) -> tuple[object, ...]:

@@ -8,7 +8,7 @@ determinant.
 That modulus is |w - w0|^p times a factor that is nearly constant, close to a candidate w0 and far from all others. The
 order p is a fraction with a small denominator, and it is positive just if w0 is a mode. It is read from two values in
 long arithmetic, inside the unit circle, so a generalised eigenvalue is a limit as in Gustafsson, Kreiss and Sundström.
-Anything but a clean fraction leaves the point undecided.
+Anything but a clean fraction leaves the point undecided. This step has no error bound, and the verdict says so.
 """
 
 import math

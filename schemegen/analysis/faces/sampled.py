@@ -53,7 +53,7 @@ def sampled_face(declaration: Declaration, line: HalfLine[sp.Expr], interior: Bo
         has_stable |= None in modes
         if number is not None:
             formula = named[number].xreplace(base)
-            bad_ranges += [_within(number, formula, *ends) for ends in unstable_ranges(mode_at, steps, modes)]
+            bad_ranges += [_within(number, formula, *ends) for ends in _unstable_ranges(mode_at, steps, modes)]
     if not unstable and not has_stable:
         raise Undecided("no values were found at which the interior is stable")
     if not unstable:
@@ -78,19 +78,24 @@ def along_dt(line: HalfLine[sp.Expr], values: Values) -> ModeAt:
     return mode_at
 
 
-def unstable_ranges(
+def bisected(mode_at: ModeAt, stable: float, unstable: float) -> float:
+    """A stable step next to the limit that lies between the two."""
+    for _ in range(_BISECTIONS):
+        middle = (stable + unstable) / 2
+        stable, unstable = (stable, middle) if mode_at(middle) else (middle, unstable)
+    return stable
+
+
+def _unstable_ranges(
     mode_at: ModeAt, steps: Sequence[float], modes: Sequence[Mode | None]
 ) -> Iterator[tuple[float, float | None]]:
-    """The ends of each run of unstable steps, by bisection. The last may have no end."""
+    """The ends of each run of unstable steps. The last may have no end."""
     start = 0.0
     for (low, below), (high, above) in pairwise(zip(steps, modes, strict=True)):
-        if bool(below) != bool(above):
-            for _ in range(_BISECTIONS):
-                middle = (low + high) / 2
-                low, high = (middle, high) if bool(mode_at(middle)) == bool(below) else (low, middle)
-            if below:
-                yield start, high
-            start = low
+        if above and not below:
+            start = bisected(mode_at, low, high)
+        elif below and not above:
+            yield start, bisected(mode_at, high, low)
     if modes and modes[-1]:
         yield start, None
 

@@ -60,13 +60,25 @@ def _modes(determinant: "_Determinant", phases: np.ndarray) -> list[Mode]:
             is_constant = line.constants and abs(goal[k] ** 2 - 1) < 1e-5
             if abs(goal[k]) < 1 - 2 * _GAP and not is_constant:
                 found.append(Mode("growing", complex(1 / goal[k]), kappas, tuple(along[k])))
-            elif line.is_hyperbolic and not is_constant and any(abs(kappa) > 1 - 100 * _GAP for kappa in kappas):
-                speed = _GAP / max(_GAP, 1 - max(map(abs, kappas)))
+            elif line.is_hyperbolic and not is_constant and (speed := _speed(determinant, w[k], along[k], kappas)):
                 found.append(Mode("incoming", complex(abs(goal[k]) / goal[k]), kappas, tuple(along[k]), speed))
         w, along = moved[~is_done], along[~is_done]
         if not len(w):
             break
     return found
+
+
+def _speed(determinant: "_Determinant", w: complex, phases: np.ndarray, kappas: tuple[complex, ...]) -> float:
+    """The group velocity of a wave that the mode sends inwards, or 0.
+
+    For such a wave 1 - |kappa| is (1 - |w|)/speed. If it is slow, only that proportion tells it from one that decays.
+    """
+    decay = 1 - max(map(abs, kappas), default=0)
+    if 100 * _GAP <= decay < 0.01:
+        rows, _, shift = determinant.at(np.array([w * (1 - 3 * _GAP)]), phases[None])
+        further = max(map(abs, _kappas(rows[0], shift[0])), default=0)
+        return _GAP / decay if 3.5 * decay < 1 - further < 4.5 * decay else 0
+    return _GAP / max(_GAP, decay) if decay < 0.01 else 0
 
 
 def _kappas(matrix: np.ndarray, shift: np.ndarray) -> tuple[complex, ...]:

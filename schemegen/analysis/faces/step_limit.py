@@ -21,12 +21,12 @@ from schemegen.algebra.reals import approximately
 from schemegen.analysis.faces.frozen import frozen_at
 from schemegen.analysis.faces.half_line import HalfLine, faces_of, half_line
 from schemegen.analysis.faces.region import FaceRegion
-from schemegen.analysis.faces.sampled import FEW, MANY, along_dt, unit_step, unstable_ranges
+from schemegen.analysis.faces.sampled import FEW, MANY, along_dt, bisected, unit_step
+from schemegen.analysis.stability.step_limit import Numbers
 from schemegen.analysis.stability.verdict import Basis
 from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import DT
 
-Numbers = Mapping[sp.Symbol, sp.Expr | float]
 Found = TypeVar("Found")
 _FIRST_LOOK, _EXACT_WORK, _ALL_WORK = 400_000, 500_000, 6_000_000
 """For one face."""
@@ -62,30 +62,33 @@ def limits_passed(declaration: Declaration, values: Numbers) -> dict[str, float]
             found = _limit(frozen, line, exact, dt)
         return found.max_dt if found.stable is False and (found.max_dt or mode.kind != "growing") else None
 
-    limits = _for_each_face(declaration, values, passed, _FIRST_LOOK)
-    return {name: limit for name, limit in limits.items() if limit is not None}
+    return _for_each_face(declaration, values, passed, _FIRST_LOOK)
 
 
 def _for_each_face(
     declaration: Declaration,
     values: Numbers,
-    find: Callable[[Declaration, HalfLine[sp.Expr], Mapping[sp.Symbol, sp.Expr]], Found],
+    find: Callable[[Declaration, HalfLine[sp.Expr], Mapping[sp.Symbol, sp.Expr]], Found | None],
     allowed: int,
 ) -> dict[str, Found]:
-    """`find` is given the half line as a function of dt alone."""
+    """`find` is given the half line as a function of dt alone. A face for which it gives nothing is left out."""
     real = {s: v for s, v in values.items() if s not in declaration.numbers and sp.S(v).is_real}
     exact = {s: sp.Rational(f"{float(v):.15g}") for s, v in real.items()}
     fixed = {s: value for s, value in exact.items() if s != DT}
-    found, known = {}, dict[str, Found]()
+    found, known = {}, dict[str, Found | None]()
     for name, face in faces_of(declaration).items():
         with suppress(work.WorkLimit, Undecided), work.limit(allowed):
             frozen = frozen_at(declaration, face)
             line = half_line(frozen, face).mapped(lambda weight: sp.expand(weight.xreplace(fixed)))
             if any(weight.free_symbols - {DT} or weight.has(sp.zoo, sp.nan) for weight in line.weights):
                 continue
-            # Opposite faces often have the same rows.
+            # Faces often have the same rows, and what runs out of work on one would do so on the others.
             key = str([[sorted(row.items()) for row in own] for own in line.rows])
-            found[name] = known[key] = known[key] if key in known else find(frozen, line, exact)
+            if key not in known:
+                known[key] = None
+                known[key] = find(frozen, line, exact)
+            if (result := known[key]) is not None:
+                found[name] = result
     return found
 
 
@@ -103,8 +106,10 @@ def _limit(
     if stable is not False and not any(mode_at(share * end) for share in FEW):
         return FaceLimit(interior, "numerical", stable)
     steps = sorted([share * end for share in MANY] + [float(dt or 0)] * (stable is False))
-    first = next(unstable_ranges(mode_at, steps, list(map(mode_at, steps))), (interior, None))
-    return FaceLimit(first[0], "numerical", stable)
+    first = next((k for k, step in enumerate(steps) if mode_at(step)), None)
+    if first is None:
+        return FaceLimit(interior, "numerical", stable)
+    return FaceLimit(bisected(mode_at, steps[first - 1], steps[first]) if first else 0.0, "numerical", stable)
 
 
 def _exact(line: HalfLine[sp.Expr], interior: float, dt: sp.Expr | None) -> FaceLimit:

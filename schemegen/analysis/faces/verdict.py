@@ -106,7 +106,8 @@ def _with_constant_coefficients(declaration: Declaration, face: Face, interior: 
         return undecided(objection(opinion))
     warnings = (_NOT_CHECKED,) * (not opinion.tried)
     zeros = (Given("nonzero", (zero,)) for zero in zeros_left_out(declaration, face, interior))
-    found = replace(found, given=(*inside.given, *zeros), notes=(*found.notes, *warnings), warnings=warnings)
+    given = (*inside.given, *zeros, *found.given)
+    found = replace(found, given=given, notes=(*found.notes, *warnings), warnings=warnings)
     with suppress(Undecided):
         if found.verdict == "conditional" and found.condition is not None:
             step = largest_step(declaration, found.condition)
@@ -184,6 +185,7 @@ def _proved(declaration: Declaration, face: Face, interior: Proof) -> FaceStabil
     return replace(
         _concluded(exact if is_solid else sp.false, "proved"),
         notes=tuple(notes),
+        given=(Given("floating point"),),
         has_neutral_mode=region.allows_neutral,
         is_tighter=bool(values and find_feasible_point(declaration, lost, named, interior=True)),
         mode=mode_at(declaration, face, interior.exact, values) if values else None,

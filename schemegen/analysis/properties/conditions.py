@@ -112,7 +112,7 @@ def criterion(declaration: Declaration, name: Name) -> Criterion:
         return monotone(step)
     known = assumed(declaration) if restate.is_local else sp.And(*restate.facts)
     return total_variation_diminishing(
-        step, known, criterion(declaration, "conservative").sufficient == sp.true, len(declaration.axes)
+        step, known, criterion(declaration, "conservative").sufficient == sp.true, declaration.axes
     )
 
 

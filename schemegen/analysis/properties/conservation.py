@@ -70,7 +70,8 @@ def _is_independent(term: sp.Expr, step: Step) -> bool:
     old = {(field.name, level) for field in step.fields for level in field.old_levels}
     values = grid_values(term)
     is_monomial = all(factor.as_base_exp()[0].is_Symbol for factor in sp.Mul.make_args(term))
-    return term == 1 or (is_monomial and all((v.field, v.time) in old and not any(v.spectral) for v in values))
+    is_old = all((value.field, value.time) in old and not any(value.spectral) for value in values)
+    return term == 1 or (bool(values) and is_monomial and is_old)
 
 
 def _summed(residual: sp.Expr) -> Stencil:

@@ -37,8 +37,8 @@ class LimitedTerm:
     function: sp.Expr
 
 
-def harten(step: Step, assumed: Boolean) -> tuple[Boolean, Boolean]:
-    """For a scalar step in one dimension, a condition that suffices for TVD and one that is necessary."""
+def harten(step: Step, axis: str, assumed: Boolean) -> tuple[Boolean, Boolean]:
+    """For a scalar step along one axis, a condition that suffices for TVD and one that is necessary."""
     values = explicit_values(step)
     if len(values) < len(step.updates):
         return sp.false, sp.true
@@ -52,9 +52,9 @@ def harten(step: Step, assumed: Boolean) -> tuple[Boolean, Boolean]:
         case = sp.And(*(test if value else ~test for test, value in chosen.items()))
         inner = {target: formula.xreplace(chosen) for target, formula in fluxes.items()}
         updates = [inline_stages(f.xreplace(chosen), inner) for target, f in values.items() if target not in fluxes]
-        sufficient.append(sp.And(case, *(_mean_of_tvd_updates(update, assumed) for update in updates)))
+        sufficient.append(sp.And(case, *(_mean_of_tvd_updates(update, axis, assumed) for update in updates)))
         is_single = len(updates) == 1 and not step.is_multilevel
-        necessary.append(sp.And(case, _on_a_jump(updates[0], assumed) if is_single else sp.true))
+        necessary.append(sp.And(case, _on_a_jump(updates[0], axis, assumed) if is_single else sp.true))
     return sp.Or(*sufficient), sp.Or(*necessary)
 
 
@@ -67,25 +67,26 @@ def _keeps_constants(target: GridValue, stages: dict[GridValue, sp.Expr]) -> boo
     return not any(target.offset) and is_zero(level[target.field] - 1)
 
 
-def _mean_of_tvd_updates(update: Stencil, assumed: Boolean) -> Boolean:
+def _mean_of_tvd_updates(update: Stencil, axis: str, assumed: Boolean) -> Boolean:
+    """The shares of the arrays have to be the same at every point, or two constant arrays would make a slope."""
     by_array: dict[tuple[str, sp.Rational], Stencil] = {}
     for key, coefficient in update.items():
         arrays = {(value.field, value.time) for value in grid_values(key)}
         if len(arrays) != 1:
             return sp.false
         by_array.setdefault(arrays.pop(), {})[key] = coefficient
-    whole = sp.Add(*(c for key, c in update.items() if isinstance(key, GridValue)))
-    if not is_zero(whole - 1):
+    shares = [sp.Add(*(c for key, c in part.items() if isinstance(key, GridValue))) for part in by_array.values()]
+    if not is_zero(sp.Add(*shares) - 1) or not all(is_zero(shift(share, axis, 1) - share) for share in shares):
         return sp.false
-    return sp.And(*(sp.Or(*_incremental_forms(part, assumed)) for part in by_array.values()))
+    return sp.And(*(sp.Or(*_incremental_forms(part, axis, assumed)) for part in by_array.values()))
 
 
-def _parts(update: Stencil) -> tuple[dict[int, sp.Expr], list[LimitedTerm]] | None:
+def _parts(update: Stencil, axis: str) -> tuple[dict[int, sp.Expr], list[LimitedTerm]] | None:
     """The weights of u[j-1], u[j] and u[j+1], and the limited terms. None if the update has any other term."""
     weights, limited = dict.fromkeys((-1, 0, 1), sp.S.Zero), list[LimitedTerm]()
     for key, coefficient in update.items():
         values = grid_values(key)
-        offsets = [value.along("x") for value in values]
+        offsets = [value.along(axis) for value in values]
         if any(any(value.spectral) for value in values):
             return None
         if isinstance(key, GridValue) and offsets[0] in weights:
@@ -136,9 +137,9 @@ def _degree(node: sp.Basic) -> sp.Expr | None:
     return sp.S.Zero if common == 0 or node.is_Relational or isinstance(node, sp.sign) else None
 
 
-def _incremental_forms(update: Stencil, assumed: Boolean) -> Iterator[Boolean]:
+def _incremental_forms(update: Stencil, axis: str, assumed: Boolean) -> Iterator[Boolean]:
     """Harten's conditions, for each way of counting the limited terms towards C or towards D."""
-    if (parts := _parts(update)) is None:
+    if (parts := _parts(update, axis)) is None:
         return
     weights, limited = parts
     sides = [(-1, 1) if term.centre == 0 else (term.centre,) for term in limited]
@@ -154,7 +155,7 @@ def _incremental_forms(update: Stencil, assumed: Boolean) -> Iterator[Boolean]:
             least[side] += middle - radius
             most[side] += middle + radius
         else:
-            room = sp.Add(*weights.values()) - shift(most[-1], "x", 1) - most[1]
+            room = sp.Add(*weights.values()) - shift(most[-1], axis, 1) - most[1]
             yield sp.And(*(relation(sp.Ge, bound) for bound in (least[-1], least[1], room)))
 
 
@@ -184,12 +185,12 @@ def _is_odd(function: sp.Expr) -> bool:
     return function.xreplace({_BEHIND: -_BEHIND, _AHEAD: -_AHEAD}) == -function
 
 
-def _on_a_jump(update: Stencil, assumed: Boolean) -> Boolean:
+def _on_a_jump(update: Stencil, axis: str, assumed: Boolean) -> Boolean:
     """At a single jump, a term that is a bounded multiple of both its differences is zero: the rest has to be TVD."""
-    if (parts := _parts(update)) is None:
+    if (parts := _parts(update, axis)) is None:
         return sp.true
     weights, limited = parts
     if any(multiples(term.function, each, assumed) is None for term in limited for each in (_BEHIND, _AHEAD)):
         return sp.true
-    left = shift(weights[-1], "x", 1)
+    left = shift(weights[-1], axis, 1)
     return sp.And(*(relation(sp.Ge, weight) for weight in (left, weights[1], 1 - left - weights[1])))

@@ -6,7 +6,7 @@ points are two geometric sequences. A nonlinear step is monotone when it grows w
 is conservative. Limited fluxes go by Harten's conditions.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -141,7 +141,7 @@ def _explicit(update: _Update) -> Criterion:
         return Criterion(condition, condition, "No weight of the update is negative.")
     formula = sum_of_terms(update.old) / update.new[update.centre]
     jumps = [
-        *formula.atoms(Limiter, sp.Piecewise, sp.sign, sp.Heaviside, sp.floor),
+        *formula.atoms(Limiter, sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.tan),
         *(p for p in formula.atoms(sp.Pow) if p.exp.is_negative),
     ]
     if any(jump.has(GridValue) for jump in jumps):
@@ -150,7 +150,11 @@ def _explicit(update: _Update) -> Criterion:
     # On a kink the derivative is a convention, and refutes nothing.
     kinks = [step.args[0] for step in condition.atoms(sp.Heaviside, sp.sign) if step.has(GridValue)]
     necessary = sp.Or(condition, *(relation(sp.Eq, kink) for kink in kinks))
-    return Criterion(condition, necessary, "The new value grows with each old value.")
+    return Criterion(
+        condition,
+        necessary,
+        "The new value grows with each old value, if the condition holds all over the range of the data.",
+    )
 
 
 def _implicit(update: _Update) -> Criterion:
@@ -205,7 +209,7 @@ def _inverse_weights(left: sp.Expr, right: sp.Expr, row: Mapping[int, sp.Expr]) 
     return sp.And(*conditions)
 
 
-def total_variation_diminishing(step: Step, assumed: Boolean, is_conservative: bool, dimension: int) -> Criterion:
+def total_variation_diminishing(step: Step, assumed: Boolean, is_conservative: bool, axes: Sequence[str]) -> Criterion:
     updates = _updates(step)
     is_alike_everywhere = not any(e.residual.has(*PLACES) for e in step.equations)
     if is_alike_everywhere and len(updates) == 1 and updates[0].is_convolution:
@@ -213,7 +217,7 @@ def total_variation_diminishing(step: Step, assumed: Boolean, is_conservative: b
     if has_complex_fields(step):
         return Criterion()
     with suppress(TooLarge):
-        sufficient, necessary = harten(step, assumed) if dimension == 1 else (sp.false, sp.true)
+        sufficient, necessary = harten(step, axes[0], assumed) if len(axes) == 1 else (sp.false, sp.true)
         if sufficient != sp.false:
             return Criterion(sufficient, necessary, "Harten's conditions hold: C >= 0, D >= 0 and C + D <= 1.")
     if is_alike_everywhere and is_conservative:

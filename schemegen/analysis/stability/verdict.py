@@ -44,8 +44,8 @@ _MANY_NUMBERS, _SHORT_TRY = 6, 1_500_000
 """A frozen system with this many numbers gets only so much work for its proof."""
 _BOTH_WAYS = "Some sampled numbers are stable and some are not. Give `values` to learn the largest dt for yours."
 _NO_LINEARISATION = (
-    "The scheme has no linearisation about a constant state (a limiter has none), so Fourier modes say nothing of "
-    "its stability. Its total variation may: see whether it is TVD."
+    "The scheme has no linearisation about a constant state, as with a limiter or a stage that has no single formula "
+    "there. So Fourier modes say nothing of its stability. Its total variation may: see whether it is TVD."
 )
 _UNBOUNDED_POWERS = (
     "No single mode grows, but the powers of the step have no bound that holds for all modes: ever longer waves are "

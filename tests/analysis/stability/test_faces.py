@@ -63,6 +63,14 @@ def test_extrapolation_is_stable_at_an_outflow_and_not_at_an_inflow():
     assert [holds(found, nu=nu) for nu in (-1.01, -1, -0.01, 0.01, 1)] == [False, True, True, False, False]
 
 
+@pytest.mark.parametrize("nu", [0.5, 0.005, 0.0005])
+def test_sampling_sees_the_constant_that_an_extrapolated_inflow_sends_in_however_slow_it_is(nu):
+    declaration = declared(*ADVECTION, "time: lax_wendroff", "boundary: u[j-1] = u[j] at x = 0", LINE)
+    line = half_line(declaration, faces_of(declaration)["x = 0"])
+    mode = along_dt(line, dict.fromkeys(sp.symbols("a dx"), sp.S.One))(nu)
+    assert (mode.kind, mode.z, mode.speed) == ("incoming", pytest.approx(1), pytest.approx(nu, rel=0.01))
+
+
 def test_a_wall_that_keeps_the_energy_keeps_the_interior_s_closed_bound():
     """At the bound two roots kappa meet on the unit circle, and the projector on the decaying ones is huge."""
     assert at_face(*ADVECTION, "time: ssprk3", "boundary: u = 0").condition == sp.Le(NU, sp.sqrt(3))
@@ -247,7 +255,7 @@ def test_a_default_dt_keeps_to_the_face_in_a_run_and_in_a_generated_solver():
 def test_a_condition_that_turns_into_dirichlet_s_is_not_judged_there():
     """At b = 0 the face is stable up to r = 1/2, though the limit tends to 0 with b."""
     lines = HEAT[0], "assume: D > 0, b >= 0", "time: euler", "boundary: b*u_x = u at x = 0, u = 0 at x = 1"
-    assert [each.subjects for each in at_face(*lines).given] == [(sp.Symbol("b"),)]
+    assert [str(each) for each in at_face(*lines).given] == ["b != 0", "its modes identified in 800-bit floating point"]
     assert sg.parse("\n".join([*lines, LINE])).check("stable only if b > 0 at x = 0").verdict == "undecided"
 
 
