@@ -1,4 +1,8 @@
-"""Polynomials in ordered variables, kept as products of irreducible factors that remember their projections."""
+"""Polynomials in ordered variables, kept as products of irreducible factors that remember their projections.
+
+The projection of a factor in its last variable is its leading and trailing coefficients, its discriminant, and its
+resultants with other factors. Where none of these changes sign, its real roots keep their number and order.
+"""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -240,6 +244,13 @@ def common_factor(polynomials: Iterable[Polynomial]) -> Polynomial:
         charge(len(first) + len(other) + min(dense, len(first) * len(other)))
         first = first.gcd(other)
     return first
+
+
+def over_common_denominator(fractions: Iterable[tuple[Polynomial, Polynomial]]) -> list[Polynomial]:
+    """The fractions times their least common denominator."""
+    lowest = [(top / (shared := common_factor([top, bottom])), bottom / shared) for top, bottom in fractions]
+    common = reduce(lambda a, b: a * (b / a.gcd(b)), (bottom for _, bottom in lowest))
+    return [top * (common / bottom) for top, bottom in lowest]
 
 
 def bareiss(matrix: Sequence[Sequence[Polynomial]], count: int) -> tuple[Polynomial, list[list[Polynomial]]]:

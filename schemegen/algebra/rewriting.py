@@ -21,6 +21,23 @@ def map_sides(condition: Boolean, function: Callable[[sp.Expr], sp.Expr]) -> Boo
     return condition.func(*(map_sides(part, function) for part in condition.args)) if condition.args else condition
 
 
+def strict(condition: Boolean) -> Boolean:
+    """With < for <= and > for >=."""
+    return condition.replace(sp.Le, sp.Lt).replace(sp.Ge, sp.Gt)
+
+
+def at_least_zero(*values: sp.Expr) -> Boolean:
+    return sp.And(*(relation(sp.Ge, value) for value in values))
+
+
+def nonzero(*values: sp.Expr) -> Boolean:
+    return sp.And(*(relation(sp.Ne, value) for value in values))
+
+
+def denominators(*formulas: sp.Basic) -> set[sp.Expr]:
+    return {power.base for formula in formulas for power in formula.atoms(sp.Pow) if power.exp.is_negative}
+
+
 def cases(call: sp.Expr) -> list[tuple[Boolean, sp.Expr]]:
     """The values that a call in `CASED` takes, each with its condition. The conditions cover everything."""
     if isinstance(call, sp.Piecewise):

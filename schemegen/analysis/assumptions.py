@@ -7,7 +7,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.decide import Undecided, any_value, find_point
-from schemegen.algebra.rewriting import ChangeOfVariables, is_radical, map_sides, relation
+from schemegen.algebra.rewriting import ChangeOfVariables, denominators, is_radical, map_sides, nonzero, relation
 from schemegen.analysis.frozen import freeze_coefficients, linearised
 from schemegen.model.coordinates import STEPS, is_coordinate, is_step, steps_in
 from schemegen.model.declaration import Declaration
@@ -37,7 +37,7 @@ def assumed(declaration: Declaration) -> Boolean:
 
 
 class Signs:
-    """Twins of the symbols that tell sympy their signs, so that it can take roots and moduli."""
+    """Copies of the symbols that carry their signs as sympy assumptions, so that sympy can take roots and moduli."""
 
     def __init__(self, declaration: Declaration) -> None:
         self._signed: dict[sp.Symbol, sp.Symbol] = {}
@@ -126,7 +126,7 @@ def _in_numbers(
     sign_aware = signs(declaration)
     named = {name: frozen_form(declaration, f) for name, f in (*declaration.numbers.items(), *further)}
     change = change_to_numbers(declaration, named)[0]
-    return named, change, map_sides(sign_aware(sp.And(assumed(declaration), *_defined(declaration, named))), change)
+    return named, change, map_sides(sign_aware(sp.And(assumed(declaration), _defined(declaration, named))), change)
 
 
 def change_to_numbers(
@@ -177,13 +177,12 @@ def excluded_zeros(declaration: Declaration, formulas: Iterable[sp.Expr]) -> lis
 
 
 def _divisors(formulas: Iterable[sp.Expr]) -> set[sp.Expr]:
-    bases = {power.base for formula in formulas for power in formula.atoms(sp.Pow) if power.exp.is_negative}
-    factors = {factor.as_base_exp()[0] for base in bases for factor in sp.Mul.make_args(sp.factor_terms(base))}
+    products = map(sp.factor_terms, denominators(*formulas))
+    factors = {factor.as_base_exp()[0] for product in products for factor in sp.Mul.make_args(product)}
     return {-each if each.could_extract_minus_sign() else each for each in factors if each.free_symbols}
 
 
-def _defined(declaration: Declaration, named: Mapping[sp.Symbol, sp.Expr]) -> list[Boolean]:
+def _defined(declaration: Declaration, named: Mapping[sp.Symbol, sp.Expr]) -> Boolean:
     """No symbol that the scheme or a number divides by is zero."""
     formulas = (*(frozen_form(declaration, each) for each in linearised(declaration).coefficients), *named.values())
-    divisors = {p.base for formula in formulas for p in formula.atoms(sp.Pow) if p.base.is_Symbol and p.exp.is_negative}
-    return [relation(sp.Ne, divisor) for divisor in sorted(divisors - set(declaration.steps), key=str)]
+    return nonzero(*(each for each in denominators(*formulas) if each.is_Symbol and each not in declaration.steps))

@@ -13,16 +13,21 @@ from schemegen.analysis.stability.region import Region
 from schemegen.analysis.stability.witness import witness_at
 from schemegen.model.declaration import Declaration
 from schemegen.second_opinion import stability
-from schemegen.second_opinion.points import Terms
+from schemegen.second_opinion.points import StatedSymbols
 
 
-def terms_of(declaration: Declaration, *formulas: sp.Basic) -> Terms:
+def stated_symbols(declaration: Declaration, *formulas: sp.Basic) -> StatedSymbols:
     named = {name: without_signs(formula) for name, formula in numbers(declaration).items()}
     stated = sp.Tuple(
         *(freeze_coefficients(declaration, each) for each in formulas), assumed(declaration), *named.values()
     )
     symbols = sorted({*linearised(declaration).states, *stated.free_symbols}, key=str)
-    return Terms(named, {symbol: call for symbol in symbols if (call := call_of(declaration, symbol))})
+    return StatedSymbols(named, {symbol: call for symbol in symbols if (call := call_of(declaration, symbol))})
+
+
+def evaluable(condition: sp.Basic) -> sp.Basic:
+    """Without what only the derivation knows: its `Sign`, and roots of polynomials."""
+    return without_signs(in_decimals(condition, 40) if condition.has(sp.CRootOf) else condition)
 
 
 def on_stability(
@@ -34,9 +39,9 @@ def on_stability(
         witness = exact and witness_at(exact, values)
         return witness.phases if witness else None
 
-    stable, unstable = (without_signs(in_decimals(c, 40) if c.has(sp.CRootOf) else c) for c in (stable, unstable))
+    stable, unstable = evaluable(stable), evaluable(unstable)
     return stability.on_condition(
-        declaration, terms_of(declaration, stable, unstable), stable, unstable, growing_mode if exact else None
+        declaration, stated_symbols(declaration, stable, unstable), stable, unstable, growing_mode if exact else None
     )
 
 

@@ -1,5 +1,6 @@
 """What a verdict takes as given: each step that changed the problem on the way to it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -75,3 +76,8 @@ def simplified(declaration: Declaration) -> tuple[Given, ...]:
 
 def readings(sentences: tuple[str, ...]) -> tuple[Given, ...]:
     return tuple(Given("reading", (sentence,)) for sentence in sentences)
+
+
+def listed(values: Mapping[sp.Symbol, sp.Expr]) -> str:
+    """For a sentence: `r = 1/2, theta = pi`."""
+    return ", ".join(f"{to_text(name)} = {to_text(value)}" for name, value in values.items())

@@ -18,7 +18,7 @@ from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import DT, STEP, GridValue, Partial, expand_diffs
 from schemegen.second_opinion.evaluation import BITS, NoValue, Program, number
 from schemegen.second_opinion.modes import Stepper, weights
-from schemegen.second_opinion.points import Exact, Parameters, Terms, TrialValues
+from schemegen.second_opinion.points import Exact, Parameters, StatedSymbols, TrialValues
 from schemegen.second_opinion.stability import Opinion
 
 _WAVENUMBERS = (fmpq(7, 10), fmpq(-3, 7), fmpq(5, 11))
@@ -26,13 +26,13 @@ _SMALL, _NEGLIGIBLE, _ACCURACY_BITS = fmpq(1, 2**16), fmpq(1, 2**400), 8000
 
 
 def on_forms(
-    declaration: Declaration, terms: Terms, claim: FactorClaim | PolynomialClaim, wrong: Exact | None
+    declaration: Declaration, stated: StatedSymbols, claim: FactorClaim | PolynomialClaim, wrong: Exact | None
 ) -> Opinion:
     """On the statement that every form is right, or that one is `wrong` at these values and phases."""
     with ctx.workprec(BITS), suppress(NoValue):
         phases, root = declaration.phases, declaration.root
         space = Parameters(
-            declaration, terms, [form.xreplace(dict.fromkeys((*phases, root), 1)) for form in claim.forms]
+            declaration, stated, [form.xreplace(dict.fromkeys((*phases, root), 1)) for form in claim.forms]
         )
         stepper, forms = Stepper(declaration), Program(claim.forms, real_roots=False)
 
@@ -92,7 +92,7 @@ def is_convolution(declaration: Declaration, *others: sp.Expr) -> bool:
     return all(degree(each) == 1 for each in (*(equation.residual for equation in declaration.step.equations), *others))
 
 
-def on_update(declaration: Declaration, terms: Terms, residual: sp.Expr) -> Opinion:
+def on_update(declaration: Declaration, residual: sp.Expr) -> Opinion:
     """On the statement that the modes of a scalar scheme solve this equation in its field."""
     step = declaration.step
     if not is_convolution(declaration, residual) or {v.field for v in residual.atoms(GridValue)} != set(
@@ -101,7 +101,7 @@ def on_update(declaration: Declaration, terms: Terms, residual: sp.Expr) -> Opin
         return Opinion()
     with ctx.workprec(BITS), suppress(NoValue, StopIteration):
         point, phases = (
-            _generic_point(Parameters(declaration, terms, [residual])),
+            _generic_point(Parameters(declaration, StatedSymbols(), [residual])),
             _WAVENUMBERS[: len(declaration.axes)],
         )
         row = weights(Program([residual]), point, dict.fromkeys(residual.atoms(GridValue), acb(0)))
@@ -117,23 +117,23 @@ def on_update(declaration: Declaration, terms: Terms, residual: sp.Expr) -> Opin
     return Opinion()
 
 
-def measured_orders(declaration: Declaration, terms: Terms) -> Mapping[str, float]:
+def measured_orders(declaration: Declaration) -> Mapping[str, float]:
     """Along each axis of a scalar linear scheme with constant coefficients, where the error has a power of the step."""
-    errors = _errors(declaration, terms, None)
+    errors = _errors(declaration, None)
     return {axis: float((abs(coarse / fine).log() / arb(2).log()).mid()) for axis, (coarse, fine, _) in errors}
 
 
-def on_modified(declaration: Declaration, terms: Terms, residual: sp.Expr) -> Opinion:
+def on_modified(declaration: Declaration, residual: sp.Expr) -> Opinion:
     """On the statement that the modes solve this equation better than the PDE, where it differs from the PDE."""
     tried = 0
-    for axis, (_, by_pde, by_claim) in _errors(declaration, terms, residual):
+    for axis, (_, by_pde, by_claim) in _errors(declaration, residual):
         tried += 1
         if _relative(by_pde * 10**200, by_claim * 10**200) > 1e-2 and abs(by_claim / by_pde) > 1e-2:
             return Opinion(tried, f"its terms in d{axis} are not the leading error of the scheme's modes")
     return Opinion(tried)
 
 
-def _errors(declaration: Declaration, terms: Terms, claimed: sp.Expr | None) -> list[tuple[str, list[acb]]]:
+def _errors(declaration: Declaration, claimed: sp.Expr | None) -> list[tuple[str, list[acb]]]:
     """For each axis, how far the physical mode is from the PDE at two steps, and from the claim at the second."""
     pde = declaration.pde
     if pde is None or len(pde.fields) > 1 or declaration.equalities:
@@ -143,7 +143,8 @@ def _errors(declaration: Declaration, terms: Terms, claimed: sp.Expr | None) -> 
         return []
     found = []
     with ctx.workprec(_ACCURACY_BITS), suppress(NoValue, StopIteration):
-        space, stepper, axes = Parameters(declaration, terms, residuals), Stepper(declaration), ("t", *declaration.axes)
+        space, stepper = Parameters(declaration, StatedSymbols(), residuals), Stepper(declaration)
+        axes = ("t", *declaration.axes)
         start, equations = _generic_point(space).exact, [Program([residual]) for residual in residuals]
         for axis in axes:
             errors = []

@@ -20,7 +20,7 @@ from schemegen.model.problem import Face
 from schemegen.model.symbols import GridValue
 from schemegen.second_opinion.evaluation import BITS, NoValue, Program
 from schemegen.second_opinion.modes import weights
-from schemegen.second_opinion.points import Exact, Parameters, Terms, TrialValues
+from schemegen.second_opinion.points import Exact, Parameters, StatedSymbols, TrialValues
 from schemegen.second_opinion.stability import Opinion, points_to_try, with_derived
 
 _LENGTHS = (160, 800, 4000)
@@ -163,14 +163,14 @@ class LongLine:
 
 def on_condition(
     line: LongLine,
-    terms: Terms,
+    stated: StatedSymbols,
     stable: sp.Basic,
     unstable: sp.Basic,
     expected: Callable[[Mapping[sp.Symbol, sp.Expr]], Expected | None],
 ) -> Opinion:
     """On the statement that the face is stable where one condition holds, and has a mode where the other does."""
     with ctx.workprec(BITS), suppress(NoValue):
-        space, tried = Parameters(line.declaration, terms, [stable, unstable, *line.residuals]), 0
+        space, tried = Parameters(line.declaration, stated, [stable, unstable, *line.residuals]), 0
         has_mode, points = Program([unstable]), points_to_try(space, Program([stable, ~stable]), _EDGES)
         for point, is_inside in _spread(list(points)):
             with suppress(NoValue):
@@ -186,9 +186,9 @@ def on_condition(
     return Opinion()
 
 
-def on_example(line: LongLine, terms: Terms, values: Exact, expected: Expected | None) -> Opinion:
+def on_example(line: LongLine, stated: StatedSymbols, values: Exact, expected: Expected | None) -> Opinion:
     with ctx.workprec(BITS), suppress(NoValue):
-        return Opinion(1, line.objection(Parameters(line.declaration, terms, line.residuals).point(values), expected))
+        return Opinion(1, line.objection(Parameters(line.declaration, stated, line.residuals).point(values), expected))
     return Opinion()
 
 

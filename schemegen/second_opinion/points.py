@@ -19,7 +19,7 @@ Exact = Mapping[sp.Symbol, Any]
 
 
 @dataclass(frozen=True)
-class Terms:
+class StatedSymbols:
     """The symbols in which a verdict is stated, beside the declaration's own."""
 
     numbers: Mapping[sp.Symbol, sp.Expr] = field(default_factory=dict)
@@ -47,11 +47,11 @@ class TrialValues:
 class Parameters:
     """The free symbols of a declaration and of some formulas about it."""
 
-    def __init__(self, declaration: Declaration, terms: Terms, formulas: Iterable[sp.Basic] = ()) -> None:
-        moduli = {s: abs(call.arguments[0]) for s, call in terms.calls.items() if call.function == "abs"}
-        self.derived = {**moduli, **declaration.equalities, **declaration.numbers, **terms.numbers}
+    def __init__(self, declaration: Declaration, stated: StatedSymbols, formulas: Iterable[sp.Basic] = ()) -> None:
+        moduli = {s: abs(call.arguments[0]) for s, call in stated.calls.items() if call.function == "abs"}
+        self.derived = {**moduli, **declaration.equalities, **declaration.numbers, **stated.numbers}
         self._programs = {symbol: Program([formula]) for symbol, formula in self.derived.items()}
-        self._calls = [(s, call, Program(call.arguments)) for s, call in terms.calls.items() if s not in moduli]
+        self._calls = [(s, call, Program(call.arguments)) for s, call in stated.calls.items() if s not in moduli]
         residuals = [equation.residual for equation in declaration.step.equations]
         used = sp.Tuple(
             *residuals, *declaration.step.drift, *formulas, *self.derived.values(), *declaration.assumptions

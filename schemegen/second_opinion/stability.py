@@ -16,7 +16,7 @@ from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import DT
 from schemegen.second_opinion.evaluation import BITS, NoValue, Program, number
 from schemegen.second_opinion.modes import Modes, Stepper
-from schemegen.second_opinion.points import Exact, Parameters, Terms, TrialValues
+from schemegen.second_opinion.points import Exact, Parameters, StatedSymbols, TrialValues
 
 GrowingMode = Callable[[Mapping[sp.Symbol, sp.Expr]], Sequence[sp.Expr] | None]
 """The phases at which the derivation says that a mode grows, for these values."""
@@ -34,11 +34,15 @@ class Opinion:
 
 
 def on_condition(
-    declaration: Declaration, terms: Terms, stable: sp.Basic, unstable: sp.Basic, growing_mode: GrowingMode | None
+    declaration: Declaration,
+    stated: StatedSymbols,
+    stable: sp.Basic,
+    unstable: sp.Basic,
+    growing_mode: GrowingMode | None,
 ) -> Opinion:
     """On the statement that the scheme is stable where one condition holds, and unstable where the other does."""
     with ctx.workprec(BITS), suppress(NoValue):
-        space, stepper = Parameters(declaration, terms, [stable, unstable]), Stepper(declaration)
+        space, stepper = Parameters(declaration, stated, [stable, unstable]), Stepper(declaration)
         tried, asked, is_unbounded = 0, 0, False
         for point, is_inside in points_to_try(space, Program([stable, unstable])):
             with suppress(NoValue):
@@ -55,10 +59,12 @@ def on_condition(
     return Opinion()
 
 
-def on_example(declaration: Declaration, terms: Terms, values: Exact, phases: Sequence[sp.Expr] | None) -> Opinion:
+def on_example(
+    declaration: Declaration, stated: StatedSymbols, values: Exact, phases: Sequence[sp.Expr] | None
+) -> Opinion:
     """On the statement that at these values the mode with these phases grows, or without phases that none does."""
     with ctx.workprec(BITS), suppress(NoValue):
-        point = Parameters(declaration, terms).point(values)
+        point = Parameters(declaration, stated).point(values)
         modes = Stepper(declaration).at(point)
         if phases is None:
             return Opinion(1, f"at {point} a mode grows" if _grows(modes, is_expected=False) else "")

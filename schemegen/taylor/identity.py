@@ -10,11 +10,11 @@ from schemegen.taylor.expansion import Expansion
 from schemegen.taylor.ring import NoExpansion, Ring
 from schemegen.taylor.stages import by_derivatives
 
-Signs = Mapping[sp.Expr, int] | None
+KnownSigns = Mapping[sp.Expr, int] | None
 """Those that are known of the symbols. The steps are positive in any case."""
 
 
-def zero_test(formula: sp.Expr, signs: Signs = None) -> bool | None:
+def zero_test(formula: sp.Expr, signs: KnownSigns = None) -> bool | None:
     """True is proved, False is shown by a value that is not zero, and None is neither.
 
     >>> a = sp.Symbol("a")
@@ -32,12 +32,12 @@ def zero_test(formula: sp.Expr, signs: Signs = None) -> bool | None:
     return False if remainder else None if ring.has_sampled_zero else True
 
 
-def is_zero(formula: sp.Expr, signs: Signs = None) -> bool:
+def is_zero(formula: sp.Expr, signs: KnownSigns = None) -> bool:
     """Whether it is proved to be zero."""
     return zero_test(formula, signs) is True
 
 
-def is_nonzero(formula: sp.Expr, signs: Signs = None) -> bool:
+def is_nonzero(formula: sp.Expr, signs: KnownSigns = None) -> bool:
     """Whether it is not zero throughout. Raises `NoExpansion` if that cannot be told."""
     if (answer := zero_test(formula, signs)) is None:
         raise NoExpansion("a difference vanishes at every sample, but was not proved to be zero")

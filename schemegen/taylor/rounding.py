@@ -18,7 +18,7 @@ from schemegen.taylor.smooth import rewritten
 ROUNDED_DIGITS = 6
 """A decimal with more digits than this is taken to have been rounded."""
 MARGIN = 200
-"""A term is firm if it is this much larger than what the last digits of the coefficients do to it."""
+"""A term is no rounding error if it is this much larger than what the last digits of the coefficients do to it."""
 
 
 def is_simple(ratio: sp.Rational) -> bool:
@@ -43,7 +43,7 @@ def typical_digits(decimals: Collection[sp.Rational]) -> int:
     return median_low(len(str(p)) for p, _ in {(abs(number.p), number.q) for number in decimals})
 
 
-def nudged(step: Step, exact: Collection[sp.Rational]) -> Step | None:
+def perturbed_step(step: Step, exact: Collection[sp.Rational]) -> Step | None:
     """The step with each long decimal moved in its last digits, or None if it has none."""
     if not (decimals := rounded_decimals(step, exact)):
         return None
@@ -55,12 +55,12 @@ def nudged(step: Step, exact: Collection[sp.Rational]) -> Step | None:
 def drop_roundoff_terms(series: Series, perturbed: Series) -> Series:
     """The terms of a series that the series of the perturbed step confirms."""
 
-    def firm(powers: Powers, coefficient: Polynomial) -> Polynomial:
+    def confirmed(powers: Powers, coefficient: Polynomial) -> Polynomial:
         change = (coefficient - perturbed.coefficient(powers)).terms
         kept = {m: c for m, c in coefficient.terms.items() if abs(c) > MARGIN * abs(change.get(m, 0 * c))}
         return Polynomial(coefficient.ring, kept)
 
-    terms = {powers: firm(powers, coefficient) for powers, coefficient in series.terms.items()}
+    terms = {powers: confirmed(powers, coefficient) for powers, coefficient in series.terms.items()}
     return Series(series.grading, {powers: c for powers, c in terms.items() if c}, series.precision)
 
 

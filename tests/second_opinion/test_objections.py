@@ -48,10 +48,10 @@ def test_a_wrong_condition_is_told_from_the_right_one(text, right, wrong):
 
 
 def test_a_flux_that_the_derivation_has_overlooked_still_has_a_slope():
-    from schemegen.second_opinion.points import Terms
+    from schemegen.second_opinion.points import StatedSymbols
     from schemegen.second_opinion.stability import on_condition
 
-    assert on_condition(declared(FLUX), Terms(), sp.true, sp.false, None).objection
+    assert on_condition(declared(FLUX), StatedSymbols(), sp.true, sp.false, None).objection
 
 
 def test_a_verdict_that_is_objected_to_is_withdrawn(monkeypatch):

@@ -1,4 +1,7 @@
-"""The PDE that a scheme is held against: the one declared, or else the one that the scheme tends to."""
+"""The PDE that a scheme is held against: the one declared, or else the one that the scheme tends to.
+
+That limit is the term of the scaled residual which is free of the steps, when dt vanishes first.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -14,7 +17,7 @@ from schemegen.taylor.elimination import Elimination
 from schemegen.taylor.expansion import Expansion
 from schemegen.taylor.residuals import SHORTER_DT, Refinement, Residuals
 from schemegen.taylor.ring import Polynomial, Ring
-from schemegen.taylor.rounding import drop_roundoff_terms, nudged, with_short_decimals
+from schemegen.taylor.rounding import drop_roundoff_terms, perturbed_step, with_short_decimals
 from schemegen.taylor.series import Grading, Powers, Series
 from schemegen.taylor.slaving import slaved
 from schemegen.taylor.smooth import (
@@ -75,7 +78,7 @@ class SchemeAndPDE:
     @cached_property
     def perturbed(self) -> Residuals | None:
         """The residuals with the last digits of rounded decimals changed, if the scheme has such decimals."""
-        step = nudged(self.refinement.step, sp.Tuple(*self.rules.values()).atoms(sp.Rational))
+        step = perturbed_step(self.refinement.step, sp.Tuple(*self.rules.values()).atoms(sp.Rational))
         return Residuals(replace(self.refinement, step=step), self.residuals.leaders) if step else None
 
     def without_rounding(self, derive: Callable[[Residuals], list[Series]]) -> list[Series]:

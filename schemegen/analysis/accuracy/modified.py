@@ -5,8 +5,9 @@ scheme with constant coefficients the series runs over the number of derivatives
 are those of log(g)/dt on the physical root. For any other scheme it runs over powers of the steps.
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import starmap
 
 import sympy as sp
 
@@ -18,7 +19,8 @@ from schemegen.model.coordinates import COORDINATES, STEPS
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation, Step
 from schemegen.model.numbers import restated
-from schemegen.model.symbols import DT, Partial, grid_values
+from schemegen.model.symbols import DT, GridValue, Partial, grid_values
+from schemegen.model.terms import Terms, combination
 from schemegen.taylor.elimination import Elimination
 from schemegen.taylor.residuals import Residuals, solved_for
 from schemegen.taylor.ring import NoExpansion, Ring
@@ -27,8 +29,6 @@ from schemegen.taylor.smooth import smooth_step
 from schemegen.taylor.stages import StepExpansion, by_derivatives
 from schemegen.work import remembered
 
-Terms = dict[sp.Expr, sp.Expr]
-"""The coefficient of each product of derivatives."""
 WORK = 300_000
 MAX_TERMS = 300
 """The error terms after the first are left out when they need more work than that, or come to more terms than this."""
@@ -103,9 +103,8 @@ def exact_terms(compared: SchemeAndPDE, highest: int) -> dict[Partial, Terms] | 
     step, ring = compared.refinement.step, Ring(compared.refinement.ring.signs)
     if compared.perturbed is not None or any(each.residual.has(sp.conjugate) for each in compared.pde.equations):
         return None
-    if not has_constant_coefficients(step) or not all(
-        _is_linear_form(v, v.atoms(Partial)) for v in compared.rules.values()
-    ):
+    forms = [(each.residual, GridValue) for each in step.equations] + [(v, Partial) for v in compared.rules.values()]
+    if not all(starmap(_is_linear_form, forms)):
         return None
     grading = by_derivatives(ring, compared.refinement.equalities, compared.refinement.axes)
     leaders = compared.refinement.own_leaders()
@@ -125,20 +124,10 @@ def exact_terms(compared: SchemeAndPDE, highest: int) -> dict[Partial, Terms] | 
     return found
 
 
-def has_constant_coefficients(step: Step) -> bool:
-    """Whether the step is linear, with no source and no coefficient that depends on t or x."""
-    residuals = [equation.residual for equation in step.equations]
-    return all(_is_linear_form(residual, grid_values(residual)) for residual in residuals)
-
-
-def _is_linear_form(expression: sp.Expr, variables: Collection[sp.Symbol]) -> bool:
-    def degree_one(node: sp.Expr) -> bool:
-        if node.is_Add:
-            return all(map(degree_one, node.args))
-        varying = [factor for factor in sp.Mul.make_args(node) if not factor.free_symbols.isdisjoint(variables)]
-        return len(varying) == 1 and (varying[0] in variables or (varying[0].is_Add and degree_one(varying[0])))
-
-    return expression == 0 or (not expression.has(*COORDINATES) and degree_one(expression))
+def _is_linear_form(formula: sp.Expr, unknown: type) -> bool:
+    """With no source, and no coefficient that depends on t or x."""
+    parts = combination(formula, lambda part: part.has(unknown))
+    return not formula.has(*COORDINATES) and all(isinstance(part, unknown) for part in parts)
 
 
 def _growth_of_constants(step: Step, grading: Grading) -> sp.Expr:

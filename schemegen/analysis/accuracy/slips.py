@@ -22,6 +22,7 @@ from schemegen.model.coordinates import steps_in
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.symbols import DT, GridValue, Partial, expand_diffs
+from schemegen.model.terms import combination
 from schemegen.spelling import to_text
 from schemegen.taylor.ring import NoExpansion
 from schemegen.taylor.smooth import rewritten
@@ -64,11 +65,7 @@ def likely_slips(declaration: Declaration) -> tuple[str, ...]:
 
 
 def _by_term(declaration: Declaration, side: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    found: dict[sp.Expr, sp.Expr] = {}
-    whole = sp.expand(expand_diffs(declaration.written_out(side)))
-    for term in sp.Add.make_args(whole) if whole else ():
-        coefficient, rest = term.as_independent(*term.atoms(Partial), as_Add=False) if term.has(Partial) else (term, 1)
-        found[rest] = found.get(rest, 0) + coefficient
+    found = combination(sp.expand(expand_diffs(declaration.written_out(side))), lambda part: part.has(Partial))
     return {term: each for term, c in found.items() if (each := sp.factor(c)) != 0}
 
 

@@ -9,9 +9,10 @@ from collections.abc import Collection, Iterator, Sequence
 import sympy as sp
 from flint import fmpq
 
+from schemegen.analysis.accuracy.leading_error import leader_coefficients
 from schemegen.analysis.accuracy.limit_pde import SchemeAndPDE
 from schemegen.analysis.accuracy.modified import exact_terms, natural_grading, rules_by_steps, shortest_form
-from schemegen.analysis.accuracy.order import accuracy, leader_coefficients, truncation_of
+from schemegen.analysis.accuracy.order import accuracy, truncation_of
 from schemegen.analysis.accuracy.truncation import Truncation, error_series
 from schemegen.analysis.claims.judgement import Judgement, Verdict
 from schemegen.errors import SchemeError

@@ -14,7 +14,7 @@ from schemegen.analysis.claims.judgement import Judgement
 from schemegen.analysis.claims.properties import judge_property
 from schemegen.analysis.claims.stability import judge_stability
 from schemegen.analysis.claims.update import judge_update
-from schemegen.analysis.cross_check import objection, terms_of
+from schemegen.analysis.cross_check import objection, stated_symbols
 from schemegen.analysis.frozen import linearised
 from schemegen.analysis.given import Given, freezing, readings, simplified
 from schemegen.analysis.stability.verdict import Proof
@@ -34,18 +34,17 @@ from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.problem import Face
 from schemegen.second_opinion import claims as second_opinion
-from schemegen.second_opinion.points import Terms
 from schemegen.second_opinion.stability import Opinion
 from schemegen.taylor.ring import NoExpansion
 
-BoundaryRow = Callable[[Face], Equation]
+RowAtFace = Callable[[Face], Equation]
 
 
 def needs_proof(claim: Claim) -> bool:
     return isinstance(claim, PropertyClaim) and claim.property in ("stable", "unstable")
 
 
-def judge(declaration: Declaration, claim: Claim, proof: Proof | None, boundary_row: BoundaryRow | None) -> Judgement:
+def judge(declaration: Declaration, claim: Claim, proof: Proof | None, boundary_row: RowAtFace | None) -> Judgement:
     """`proof` is that of the scheme's stability, if the claim needs it."""
     try:
         found = _judged(declaration, claim, proof, boundary_row)
@@ -58,7 +57,7 @@ def judge(declaration: Declaration, claim: Claim, proof: Proof | None, boundary_
         return Judgement(claim, "undecided", (f"It could not be decided: {obstacle}.",))
 
 
-def _judged(declaration: Declaration, claim: Claim, proof: Proof | None, boundary_row: BoundaryRow | None) -> Judgement:
+def _judged(declaration: Declaration, claim: Claim, proof: Proof | None, boundary_row: RowAtFace | None) -> Judgement:
     read = readings(declaration.readings)
     if declaration.step.drifts and isinstance(claim, UpdateClaim | FactorClaim | PolynomialClaim):
         return Judgement(claim, "undecided", ("This kind of claim is not supported on a grid that moves.",))
@@ -94,7 +93,9 @@ def _of_accuracy(declaration: Declaration, found: Judgement) -> Judgement:
             Judgement(found.claim, "undecided", (doubt, *found.explanation)) if found.verdict != "undecided" else found
         )
     if found.verdict == "holds" and MISSES_THE_JUMP in accuracy.notes:
-        return Judgement(found.claim, "undecided", ("It holds inside the pieces of the coefficient.", MISSES_THE_JUMP))
+        return Judgement(
+            found.claim, "undecided", ("It holds away from the jumps of the coefficient.", MISSES_THE_JUMP)
+        )
     return replace(found, given=accuracy.given)
 
 
@@ -104,21 +105,21 @@ def _second_opinion(declaration: Declaration, found: Judgement) -> Opinion:
     if isinstance(claim, PropertyClaim) or linearised(declaration).is_limited:
         return Opinion()
     if isinstance(claim, FactorClaim | PolynomialClaim):
-        terms = terms_of(declaration, *claim.forms)
-        return second_opinion.on_forms(declaration, terms, claim, None if holds else found.counterexample)
+        stated = stated_symbols(declaration, *claim.forms)
+        return second_opinion.on_forms(declaration, stated, claim, None if holds else found.counterexample)
     if isinstance(claim, UpdateClaim):
         is_inside = holds and claim.face is None
-        return second_opinion.on_update(declaration, Terms(), claim.equation.residual) if is_inside else Opinion()
+        return second_opinion.on_update(declaration, claim.equation.residual) if is_inside else Opinion()
     if orders(declaration).consistency != "yes" or Given("rounded") in found.given or declaration.pde is None:
         return Opinion()
     if isinstance(claim, OrderClaim):
-        measured = second_opinion.measured_orders(declaration, Terms())
+        measured = second_opinion.measured_orders(declaration)
         is_met = [abs(measured[axis] - claim.order) < 0.3 for axis in claim.axes if axis in measured]
         is_at_odds = not all(is_met) if holds else len(is_met) == len(claim.axes) and all(is_met)
         shown = ", ".join(f"{order:.2f} in {axis}" for axis, order in measured.items())
         return Opinion(len(is_met), f"a Fourier mode converges with order {shown}" if is_at_odds else "")
     if isinstance(claim, TruncationClaim) and holds:
-        return second_opinion.on_modified(declaration, Terms(), declaration.pde.equations[0].residual + claim.error)
+        return second_opinion.on_modified(declaration, declaration.pde.equations[0].residual + claim.error)
     if isinstance(claim, ModifiedClaim) and holds:
-        return second_opinion.on_modified(declaration, Terms(), claim.equation.residual)
+        return second_opinion.on_modified(declaration, claim.equation.residual)
     return Opinion()

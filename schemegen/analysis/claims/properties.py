@@ -1,6 +1,6 @@
 """Claims that a scheme is conservative, monotone or TVD: proved by a criterion, or refuted by numbers and data."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 
 import sympy as sp
@@ -13,18 +13,16 @@ from schemegen.analysis.claims.judgement import Judgement
 from schemegen.analysis.cross_check import objection
 from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.properties.conditions import Name, at_one_state, criterion, described, is_local, violation
+from schemegen.analysis.properties.counterexamples import SAMPLES, refuting_data
 from schemegen.analysis.properties.monotonicity import Criterion
-from schemegen.analysis.properties.trial import Array, NoTrial, Number, Trial, evaluator, exceeds
 from schemegen.model.claims import PropertyClaim
-from schemegen.model.coordinates import COORDINATES, is_coordinate
+from schemegen.model.coordinates import COORDINATES
 from schemegen.model.declaration import Declaration
-from schemegen.model.symbols import DT, GridValue, Partial
+from schemegen.model.symbols import DT, GridValue
 from schemegen.second_opinion.stability import Opinion
 from schemegen.spelling import to_text
 
 Values = dict[sp.Symbol, sp.Expr]
-SAMPLES = 4000
-"""How many grid points are stepped in search of refuting data, for each choice of the numbers."""
 _STRETCHES = [*(sp.Rational(k, 16) for k in range(1, 48)), 3, 4, 6, 10]
 _ADJECTIVES = {"conservative": "conservative", "monotone": "monotone", "tvd": "TVD"}
 
@@ -62,7 +60,7 @@ def _sufficiency(declaration: Declaration, claim: PropertyClaim, name: Name, fou
         if is_global and found.necessary != sp.true:
             values = violation(declaration, claim.condition, found.necessary)
     for candidate in [values] if values else _candidates(declaration, claim.condition, found):
-        shown = _refuting_data(declaration, name, claim.condition, candidate)
+        shown = refuting_data(declaration, name, claim.condition, candidate)
         if shown or values:
             lines = (
                 f"It is not {_ADJECTIVES[name]} at, for example, {_spelled(declaration, candidate)}.",
@@ -75,7 +73,7 @@ def _sufficiency(declaration: Declaration, claim: PropertyClaim, name: Name, fou
 def _tried_on_data(declaration: Declaration, claim: PropertyClaim, name: Name) -> Judgement | None:
     """The second opinion on a proof: steps on rough data, at the longest dt that the claim covers."""
     for values in _candidates(declaration, claim.condition, Criterion())[:2]:
-        if shown := _refuting_data(declaration, name, claim.condition, values, SAMPLES // 20):
+        if shown := refuting_data(declaration, name, claim.condition, values, SAMPLES // 20):
             where = f"at {_spelled(declaration, values)}, {shown[0].lower()}{shown[1:-1]}"
             return Judgement(claim, "undecided", (objection(Opinion(1, where)),))
     return None
@@ -144,93 +142,3 @@ def _spelled(declaration: Declaration, values: Mapping[sp.Symbol, sp.Expr]) -> s
         return to_text(symbol, declaration.axes) if isinstance(symbol, GridValue) else symbol.name
 
     return ", ".join(f"{name(symbol)} = {to_text(value)}" for symbol, value in values.items())
-
-
-def _refuting_data(
-    declaration: Declaration, name: Name, condition: Boolean, values: Values, samples: int = SAMPLES
-) -> str:
-    """A sentence with data on which the property fails at these numbers, or nothing."""
-    constants = {s: v for s, v in values.items() if type(s) is sp.Symbol and not is_coordinate(s)}
-    trial = Trial(declaration, constants)
-    given = map_sides(
-        sp.And(condition, *declaration.assumptions), lambda e: declaration.written_out(e).xreplace(constants)
-    )
-    with suppress(NoTrial):
-        if any(not isinstance(symbol, Partial) for symbol in given.free_symbols):
-            return ""
-        test = evaluator(given)
-
-        def holds_for(value: Number) -> bool:
-            return bool(test(lambda _: value))
-
-        def holds_between(data: Array) -> bool:
-            low, high = min(data.values()), max(data.values())
-            return all(holds_for(low + (high - low) * k / 256) for k in range(256))
-
-        for sample in trial.samples(samples // trial.cost):
-            for data in _scalings(sample) if trial.is_nonlinear else [sample]:
-                if all(map(holds_for, data.values())) and (shown := _TESTS[name](trial, data)) and holds_between(data):
-                    return shown
-    return ""
-
-
-def _scalings(data: Array) -> Iterator[Array]:
-    """The data as they are, and shrunk to lie in the ranges that a nonlinear scheme may be meant for."""
-    largest = max(map(abs, data.values()))
-    yield data
-    for factor in (1 / largest, 1 / (8 * largest), -1 / (2 * largest)):
-        yield {point: factor * value for point, value in data.items()}
-
-
-def _sum_changes(trial: Trial, data: Array) -> str:
-    for field, new in (trial.advanced(data) or {}).items():
-        before, after = sum(data.values()), sum(new.values())
-        if exceeds(abs(after - before), 0, sum(map(abs, data.values()))):
-            return f"{_on(trial, data)} the sum of {field} goes from {_number(before)} to {_number(after)} in one step."
-    return ""
-
-
-def _variation_grows(trial: Trial, data: Array) -> str:
-    for new in (trial.advanced(data) or {}).values():
-        before, after = trial.variation(data), trial.variation(new)
-        if exceeds(after, before, before):
-            return (
-                f"{_on(trial, data)} the total variation grows from {_number(before)} to {_number(after)} in one step."
-            )
-    return ""
-
-
-def _order_is_lost(trial: Trial, data: Array) -> str:
-    """Lowering a value to its neighbour's keeps the data within their range. Half as far keeps differences apart."""
-    point, neighbour = trial.points[len(data) // 4 + 1], trial.points[len(data) // 4]
-    changed = data | {point: (data[point] + data[neighbour]) / 2}
-    low, high = sorted((data, changed), key=lambda each: each[point])
-    lower, upper = trial.advanced(low), trial.advanced(high)
-    if not lower or not upper:
-        return ""
-    (below,), (above,) = lower.values(), upper.values()
-    place = max(trial.points, key=lambda p: below[p] - above[p])
-    if not exceeds(below[place], above[place], max(map(abs, data.values()))):
-        return ""
-    return (
-        f"{_on(trial, low)} raising the value at point {_index(point)} to {_number(high[point])} lowers the new "
-        f"value at point {_index(place)} from {_number(below[place])} to {_number(above[place])}."
-    )
-
-
-_TESTS = {"conservative": _sum_changes, "tvd": _variation_grows, "monotone": _order_is_lost}
-
-
-def _on(trial: Trial, data: Array) -> str:
-    if len(trial.declaration.axes) == 1:
-        return f"On the periodic data {', '.join(map(_number, data.values()))}"
-    entries = ", ".join(f"{_number(value)} at {_index(point)}" for point, value in data.items() if value)
-    return f"On a periodic grid of {trial.size} points each way, with {entries} and 0 elsewhere,"
-
-
-def _index(point: tuple[int, ...]) -> str:
-    return str(point[0] if len(point) == 1 else point)
-
-
-def _number(value: Number) -> str:
-    return str(value) if not isinstance(value, float) and len(str(value)) < 16 else f"{float(value):.10g}"

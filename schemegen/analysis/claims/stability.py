@@ -9,16 +9,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import sympy as sp
-from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.decide import Undecided
-from schemegen.algebra.phrasing import in_decimals
-from schemegen.algebra.rewriting import map_sides, relation
+from schemegen.algebra.rewriting import map_sides, nonzero, relation
 from schemegen.analysis.assumptions import find_feasible_point, frozen_form
 from schemegen.analysis.claims.judgement import Judgement
-from schemegen.analysis.cross_check import objection, on_stability, terms_of
+from schemegen.analysis.cross_check import objection, on_stability, stated_symbols
 from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.frozen import linearised
+from schemegen.analysis.given import listed
 from schemegen.analysis.nearest import nearest_exact
 from schemegen.analysis.stability.region import exact_region
 from schemegen.analysis.stability.verdict import Proof, prove, zeros_left_out
@@ -44,7 +43,7 @@ def judge_stability(declaration: Declaration, claim: PropertyClaim, found: Proof
         each for each in found.stability.given if each.kind != "nonzero" or not examined.get(each.subjects[0])
     )
     if judged.verdict == "holds" and claim.relation == "if" and not any(examined.values()):
-        outside = sp.And(*(relation(sp.Ne, zero) for zero in zeros))
+        outside = nonzero(*zeros)
         if find_feasible_point(declaration, claim.condition & outside, numbers(declaration)) is None:
             return Judgement(claim, "undecided", ("No values for which the scheme is defined meet the condition.",))
     return replace(judged, given=given)
@@ -102,7 +101,7 @@ def _judged(declaration: Declaration, claim: PropertyClaim, found: Proof) -> Jud
     # A scheme that is stable only on a set without interior, such as a = 0, is called unstable.
     loosely = claim.property == "unstable" and found.stability.verdict == "unstable"
     zeros = zeros_left_out(exact_region(declaration)) if found.exact is not None else []
-    defined = sp.And(*(relation(sp.Ne, zero) for zero in zeros))
+    defined = nonzero(*zeros)
     too_wide = find_feasible_point(declaration, sp.And(claim.condition, ~truth, defined), named, interior=loosely)
     too_narrow = find_feasible_point(declaration, sp.And(~claim.condition, truth, defined), named)
     remarks = tuple(sharpness(claim, too_wide is None, too_narrow is None))
@@ -110,30 +109,25 @@ def _judged(declaration: Declaration, claim: PropertyClaim, found: Proof) -> Jud
     for values in (each for each in refuting if each is not None):
         witness = witness_at(exact_region(declaration), values)
         if (witness is not None) == ((values is too_wide) == (claim.property == "stable")):
-            terms = terms_of(declaration, claim.condition)
-            if (opinion := on_example(declaration, terms, values, witness.phases if witness else None)).objection:
+            stated = stated_symbols(declaration, claim.condition)
+            if (opinion := on_example(declaration, stated, values, witness.phases if witness else None)).objection:
                 return Judgement(claim, "undecided", (objection(opinion),))
-            lines = (_outcome(declaration, claim, values, witness), *remarks, _right_condition(found))
+            lines = (_outcome(declaration, claim, values, witness), *remarks, found.stability.sentence("scheme"))
             return Judgement(claim, "fails", lines, values)
     if found.exact is None or not found.complete or any(each is not None for each in refuting):
-        return Judgement(claim, "undecided", (_right_condition(found), *found.stability.notes))
+        return Judgement(claim, "undecided", (found.stability.sentence("scheme"), *found.stability.notes))
     inside = sp.false if claim.relation == "only if" else claim.condition
     outside = sp.false if claim.relation == "if" else ~claim.condition
     sides = (inside, outside) if claim.property == "stable" else (outside, inside & ~stable if loosely else inside)
-    if (
-        opinion := on_stability(declaration, sides[0] & defined, sides[1] & defined, exact_region(declaration))
-    ).objection:
+    opinion = on_stability(declaration, sides[0] & defined, sides[1] & defined, exact_region(declaration))
+    if opinion.objection:
         return Judgement(claim, "undecided", (objection(opinion),))
-    return Judgement(claim, "holds", (*remarks, _right_condition(found), *found.stability.warnings))
+    return Judgement(claim, "holds", (*remarks, found.stability.sentence("scheme"), *found.stability.warnings))
 
 
 def sharpness(claim: PropertyClaim, sufficient: bool, necessary: bool) -> Iterator[str]:
     if claim.condition != sp.true and sufficient != necessary:
-        yield (
-            "The condition is sufficient but not sharp."
-            if sufficient
-            else "The condition is necessary but not sufficient."
-        )
+        yield f"The condition is {'sufficient but not sharp' if sufficient else 'necessary but not sufficient'}."
 
 
 def _outcome(
@@ -142,12 +136,10 @@ def _outcome(
     named = numbers(declaration)
     own = claim.condition.free_symbols - sp.Tuple(*named.values()).free_symbols
     shown = {name: values[name] for name in (*named, *sorted(own, key=str)) if name in values} or values
-    where = ", ".join(f"{name} = {to_text(value)}" for name, value in shown.items())
+    where = listed(shown)
     if witness is None:
         return f"At {where} no mode grows."
-    mode = ", ".join(
-        f"{name} = {to_text(angle)}" for name, angle in zip(declaration.phases, witness.phases, strict=True)
-    )
+    mode = listed(dict(zip(declaration.phases, witness.phases, strict=True)))
     if witness.growth == 1:
         return f"At {where} the mode {mode} has a defective root on the unit circle, and grows as a power of n."
     size = to_text(witness.growth if witness.growth.is_Integer else witness.growth.evalf(_digits(witness.growth)))
@@ -157,13 +149,3 @@ def _outcome(
 def _digits(growth: sp.Expr) -> int:
     """Enough to show how a factor just over 1 differs from 1."""
     return 4 + max(0, -int(sp.log(growth - 1, 10).evalf())) if growth.is_finite and growth > 1 else 4
-
-
-def _right_condition(found: Proof) -> str:
-    result = found.stability
-    condition: Boolean = result.condition
-    if any(max(map(abs, root.poly.coeffs())) > 10**12 for root in condition.atoms(sp.CRootOf)):
-        condition = in_decimals(condition, 9)
-    told = {"unconditional": "unconditionally stable", "unstable": "unconditionally unstable"}.get(result.verdict)
-    sentence = f"scheme is {told or f'stable if and only if {to_text(condition)}'}."
-    return f"The {sentence}" if result.basis == "proved" else f"By sampling, which is no proof, the {sentence}"

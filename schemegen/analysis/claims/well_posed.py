@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.decide import Undecided
-from schemegen.algebra.rewriting import map_sides
+from schemegen.algebra.rewriting import map_sides, strict
 from schemegen.analysis.assumptions import find_feasible_point, frozen_form
 from schemegen.analysis.claims.check import judge, needs_proof
 from schemegen.analysis.claims.judgement import Judgement
@@ -30,7 +30,7 @@ def where_the_pde_is_sound(declaration: Declaration, found: Judgement, waves: Wa
         return found
     where = "is ill-posed" if waves.is_ill_posed else "itself grows"
     # The edge, such as D = 0, is left out only if the claim needs that.
-    for assumption in (bounded, bounded.replace(sp.Le, sp.Lt).replace(sp.Ge, sp.Gt)):
+    for assumption in (bounded, strict(bounded)):
         again = _under(declaration, found, assumption)
         if again is None or again.verdict == "undecided":
             return found

@@ -8,7 +8,7 @@ modules) then eliminate the roots. The result is the product over all choices of
 to other choices: `modes.py` tells them apart.
 
 The verdict can change only where such a zero reaches |w| = 1, or moves along it into a special point. That happens on
-the `walls`, which are polynomials in the numbers alone.
+the `walls`: the zero sets of some polynomials in the numbers alone.
 """
 
 from collections.abc import Iterable, Iterator, Sequence

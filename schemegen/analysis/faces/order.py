@@ -10,7 +10,6 @@ If the rows fix only a derivative, as at an insulated end, the error is summed o
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import cache
 from itertools import islice, product
 from math import factorial, prod
 
@@ -20,6 +19,7 @@ from schemegen.algebra.decide import Undecided
 from schemegen.analysis.accuracy.order import orders
 from schemegen.analysis.faces.half_line import Term, derivative_ratio, half_line, pde_of, rows_of
 from schemegen.closures.rows import BoundaryRow
+from schemegen.model.cauchy_kovalevskaya import CauchyKovalevskaya
 from schemegen.model.declaration import Declaration
 from schemegen.model.problem import Face
 from schemegen.model.symbols import COORDINATE, DT, STEP, GridValue, Partial, expand_diffs, total_derivative
@@ -125,10 +125,9 @@ class Jets:
     def __init__(self, declaration: Declaration, face: Face, power: int, count: int) -> None:
         self.declaration, self.face, self.power, self.count = declaration, face, power, count
         self.pde, self.axes = pde_of(declaration), ("t", *declaration.axes)
-        self.rules = {left.field: declaration.written_out(right) for left, right in self.pde.rules.items()}
+        self.by_pde = CauchyKovalevskaya({left: declaration.written_out(r) for left, r in self.pde.rules.items()})
         self.wall = {COORDINATE[face.axis]: declaration.problem.position(face)}
         self.fixed: dict[Partial, sp.Expr] = {}
-        self._by_pde = cache(self._by_pde_uncached)
 
     def impose(self, residual: sp.Expr) -> None:
         for counts in self._orders():
@@ -190,14 +189,5 @@ class Jets:
         return found
 
     def _reduced(self, formula: sp.Expr) -> sp.Expr:
-        there = formula.xreplace({p: self._by_pde(p) for p in formula.atoms(Partial)}).subs(self.wall).doit()
+        there = self.by_pde.eliminated(formula).subs(self.wall).doit()
         return sp.expand(there.xreplace(self.fixed))
-
-    def _by_pde_uncached(self, partial: Partial) -> sp.Expr:
-        order = self.pde.time_order(partial.field)
-        if partial.order("t") < order:
-            return partial
-        found = self.rules[partial.field]
-        for axis in partial.variables[order:]:
-            found = total_derivative(found, axis)
-        return found.xreplace({p: self._by_pde(p) for p in found.atoms(Partial)})

@@ -19,48 +19,21 @@ from schemegen.algebra.formulas import Conjunction, Formula, joined
 from schemegen.algebra.frames import Frame
 from schemegen.algebra.phrasing import to_condition
 from schemegen.algebra.points import Point
-from schemegen.algebra.polynomials import Polynomial, coefficients, common_factor, variables_of
+from schemegen.algebra.polynomials import Polynomial, coefficients, common_factor, over_common_denominator, variables_of
 from schemegen.algebra.reals import Real, ascending, compare, gap_between, simplest_between
-from schemegen.algebra.rewriting import ChangeOfVariables, is_radical, map_sides, relation, without_cases
+from schemegen.algebra.rewriting import (
+    denominators,
+    is_radical,
+    nonzero,
+    relation,
+    without_cases,
+)
 from schemegen.algebra.schur_cohn import ComplexPolynomial
 from schemegen.algebra.torus import Complex
-from schemegen.analysis.assumptions import change_to_numbers, signs
 from schemegen.analysis.faces.determinant import EXTRA, Eliminated, eliminated, reversed_in
 from schemegen.analysis.faces.half_line import HalfLine, Term
 from schemegen.analysis.faces.modes import Mode, modes_at
-from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.frozen import Sign, with_signs
-from schemegen.model.declaration import Declaration
-from schemegen.work import cached
-
-
-class InNumbers:
-    """The change from parameters and steps to the named numbers, as far as they serve."""
-
-    def __init__(self, declaration: Declaration) -> None:
-        self.named, self.sign_aware = numbers(declaration), signs(declaration)
-        self.change, self.names = change_to_numbers(declaration, self.named)
-        if any(is_radical(part) for part in generators(*self.change.old.values())):
-            # With r = dt/dx^2, it is dt that has to go.
-            self.change, self.names = ChangeOfVariables(), {}
-            for name, formula in self.named.items():
-                value = self.change(self.sign_aware(formula))
-                number = sp.Dummy(name.name, **{"positive" if value.is_positive else "real": True})
-                if formula.has(*declaration.steps) and self.change.solve(number, value, keep=self.sign_aware.steps[1:]):
-                    self.names[number] = name
-
-    @staticmethod
-    @cached
-    def of(declaration: Declaration) -> "InNumbers":
-        return InNumbers(declaration)
-
-    def __call__(self, formula: sp.Basic) -> sp.Basic:
-        if not isinstance(formula, sp.Expr):
-            return map_sides(formula, self)
-        return self.change(self.sign_aware(formula.xreplace(self.named)))
-
-    def shown(self, formula: sp.Expr) -> sp.Expr:
-        return self.sign_aware.plain(formula.xreplace(self.names))
 
 
 class FaceRegion:
@@ -80,8 +53,7 @@ class FaceRegion:
             raise Undecided("a weight is complex, or holds the root of a parameter")
         # What the interior limits comes last, so that the cells are ranges of it.
         self.frame = frame = Frame.of(sorted(found, key=inside.has), EXTRA)
-        divisors = {p.base for weight in weights.values() for p in weight.atoms(sp.Pow) if p.exp.is_negative}
-        defined = sp.And(*(relation(sp.Ne, each) for each in divisors if not each.has(Sign)))
+        defined = nonzero(*(each for each in denominators(*weights.values()) if not each.has(Sign)))
         self.domain = joined(Conjunction, [frame.known(), frame.formula(known), frame.formula(defined)])
         self.interior = frame.formula(inside)
         self.cases: list[tuple[Formula, HalfLine[Polynomial]]] = []
@@ -135,15 +107,12 @@ class FaceRegion:
 
     def _cleared(self, row: Mapping[Term, sp.Expr]) -> dict[Term, Polynomial]:
         """Without denominators, and without a factor that all weights share."""
-        fractions = {term: self.frame.fraction(weight) for term, weight in row.items()}
-        common = self.frame.space.ring.constant(1)
-        for _, bottom in fractions.values():
-            common *= bottom / common.gcd(bottom)
-        whole = {term: top * (common / bottom) for term, (top, bottom) in fractions.items() if top}
-        if not whole:
+        fractions = {term: fraction for term, weight in row.items() if (fraction := self.frame.fraction(weight))[0]}
+        if not fractions:
             raise Undecided("a boundary row says nothing")
-        shared = common_factor(whole.values())
-        return {term: weight / shared for term, weight in whole.items()}
+        whole = over_common_denominator(fractions.values())
+        shared = common_factor(whole)
+        return {term: weight / shared for term, weight in zip(fractions, whole, strict=True)}
 
     def _case(self, oracle: SignOracle) -> tuple[HalfLine[Polynomial], Eliminated]:
         number, line = next((k, line) for k, (guard, line) in enumerate(self.cases) if guard(oracle))

@@ -15,9 +15,9 @@ from schemegen.algebra.rewriting import map_sides, relation
 from schemegen.analysis.assumptions import assumed, find_feasible_point
 from schemegen.analysis.faces.half_line import HalfLine
 from schemegen.analysis.faces.modes import Mode
-from schemegen.analysis.faces.region import InNumbers
 from schemegen.analysis.faces.sampled_modes import worst_mode
 from schemegen.analysis.fourier.numbers import numbers
+from schemegen.analysis.restating import InNumbers
 from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import DT
 
@@ -30,7 +30,7 @@ MANY = (0.01, 0.03, *(k / 16 for k in range(1, 16)), 0.9999)
 
 
 @dataclass(frozen=True)
-class Sampled:
+class SampledFace:
     condition: Boolean | None
     """None if some samples are stable and some are not, in more than one number."""
     values: Values | None = None
@@ -38,7 +38,7 @@ class Sampled:
     """The worst that was found, at these values."""
 
 
-def sampled_face(declaration: Declaration, line: HalfLine[sp.Expr], interior: Boolean) -> Sampled:
+def sampled_face(declaration: Declaration, line: HalfLine[sp.Expr], interior: Boolean) -> SampledFace:
     number, named = _only_number(declaration, line), numbers(declaration)
     allowed = map_sides(interior, lambda side: in_decimals(side, 17).xreplace(named)) & assumed(declaration)
     rays = _rays(declaration, line, allowed)
@@ -57,14 +57,14 @@ def sampled_face(declaration: Declaration, line: HalfLine[sp.Expr], interior: Bo
     if not unstable and not has_stable:
         raise Undecided("no values were found at which the interior is stable")
     if not unstable:
-        return Sampled(interior)
+        return SampledFace(interior)
     values, mode = max(unstable, key=lambda pair: abs(pair[1].z))
     values |= {name: formula.xreplace(values) for name, formula in named.items()}
     own = sp.And(*(sp.Not(each).to_nnf() for each in bad_ranges))
     condition = (
         None if number is None else own & interior if find_feasible_point(declaration, own & ~interior, named) else own
     )
-    return Sampled(condition if has_stable else sp.false, values, mode)
+    return SampledFace(condition if has_stable else sp.false, values, mode)
 
 
 def along_dt(line: HalfLine[sp.Expr], values: Values) -> ModeAt:

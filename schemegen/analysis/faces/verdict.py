@@ -20,20 +20,20 @@ from sympy.logic.boolalg import Boolean
 
 from schemegen import work
 from schemegen.algebra.decide import Undecided
-from schemegen.algebra.phrasing import in_decimals
-from schemegen.algebra.rewriting import map_sides, relation
+from schemegen.algebra.rewriting import denominators, map_sides, relation, strict
 from schemegen.analysis.assumptions import assumed, find_feasible_point
-from schemegen.analysis.cross_check import objection, terms_of
+from schemegen.analysis.cross_check import evaluable, objection, stated_symbols
 from schemegen.analysis.faces.frozen import frozen_at
 from schemegen.analysis.faces.half_line import derivative_ratio, half_line, pde_of, rows_of
 from schemegen.analysis.faces.modes import Mode
-from schemegen.analysis.faces.region import FaceRegion, InNumbers
+from schemegen.analysis.faces.region import FaceRegion
 from schemegen.analysis.faces.sampled import along_dt, sampled_face
-from schemegen.analysis.fourier.numbers import numbers
+from schemegen.analysis.fourier.numbers import is_possible, numbers
 from schemegen.analysis.given import Given
-from schemegen.analysis.stability.largest_step import largest_step
+from schemegen.analysis.restating import InNumbers
+from schemegen.analysis.stability.largest_step import finite_step
 from schemegen.analysis.stability.step_limit import quick_proof
-from schemegen.analysis.stability.verdict import Basis, Proof, Stability, Verdict
+from schemegen.analysis.stability.verdict import SOME_STABLE, Basis, Proof, Stability, Verdict
 from schemegen.model.declaration import Declaration
 from schemegen.model.problem import Face
 from schemegen.model.symbols import DT
@@ -105,35 +105,29 @@ def _with_constant_coefficients(declaration: Declaration, face: Face, interior: 
     if opinion.objection:
         return undecided(objection(opinion))
     warnings = (_NOT_CHECKED,) * (not opinion.tried)
-    zeros = (Given("nonzero", (zero,)) for zero in zeros_left_out(declaration, face, interior))
+    zeros = (Given("nonzero", (zero,)) for zero in boundary_divisors(declaration, face, interior))
     given = (*inside.given, *zeros, *found.given)
     found = replace(found, given=given, notes=(*found.notes, *warnings), warnings=warnings)
+    if found.verdict == "conditional" and found.condition is not None:
+        found = replace(found, max_dt=finite_step(declaration, found.condition))
     with suppress(Undecided):
-        if found.verdict == "conditional" and found.condition is not None:
-            step = largest_step(declaration, found.condition)
-            found = replace(found, max_dt=None if step in (0, sp.oo) else step)
         if found.mode:
             found = replace(found, grows_with_pde=_grows_with_pde(declaration, face, found.mode, found.values))
     return found
 
 
-def zeros_left_out(declaration: Declaration, face: Face, interior: Proof) -> list[sp.Expr]:
+def boundary_divisors(declaration: Declaration, face: Face, interior: Proof) -> list[sp.Expr]:
     """What the boundary rows alone divide by, though it may be zero: `b` in the condition b*u_x = u."""
     rows = half_line(declaration, face).rows
 
     def divisors(chosen: slice) -> set[sp.Expr]:
-        weights = sp.Tuple(*(weight for own in rows for row in own[chosen] for weight in row.values()))
-        bases = {sp.numer(sp.together(each.base)) for each in weights.atoms(sp.Pow) if each.exp.is_negative}
-        return {part.as_base_exp()[0] for base in bases for part in sp.Mul.make_args(sp.factor(base))}
+        weights = (weight for own in rows for row in own[chosen] for weight in row.values())
+        products = (sp.factor(sp.numer(sp.together(each))) for each in denominators(*weights))
+        return {factor.as_base_exp()[0] for product in products for factor in sp.Mul.make_args(product)}
 
-    def may_vanish(divisor: sp.Expr) -> bool:
-        with suppress(Undecided):
-            there = sp.And(relation(sp.Eq, divisor), interior.stability.condition)
-            return find_feasible_point(declaration, there, numbers(declaration)) is not None
-        return True
-
-    own = divisors(slice(-1)) - divisors(slice(-1, None)) - {*declaration.steps}
-    return [each for each in sorted(own, key=str) if each.free_symbols and may_vanish(each)]
+    own = (each for each in divisors(slice(-1)) - divisors(slice(-1, None)) - {*declaration.steps} if each.free_symbols)
+    stable = interior.stability.condition
+    return [each for each in sorted(own, key=str) if is_possible(declaration, relation(sp.Eq, each) & stable)]
 
 
 def mode_at(declaration: Declaration, face: Face, interior: Boolean, values: Values) -> Mode | None:
@@ -144,7 +138,7 @@ def mode_at(declaration: Declaration, face: Face, interior: Boolean, values: Val
 
 def stepped_at(declaration: Declaration, face: Face, values: Values, mode: Mode | None) -> Opinion:
     """The second opinion on the statement that the face has this mode at these values, or none."""
-    return long_line.on_example(_line(declaration, face), terms_of(declaration), values, _expected(mode))
+    return long_line.on_example(_line(declaration, face), stated_symbols(declaration), values, _expected(mode))
 
 
 def _expected(mode: Mode | None) -> long_line.Expected | None:
@@ -181,7 +175,9 @@ def _proved(declaration: Declaration, face: Face, interior: Proof) -> FaceStabil
     exact = interior.exact if values is None else exact
     is_solid = find_feasible_point(declaration, exact, named, interior=True) is not None
     notes = [_NEUTRAL] * region.allows_neutral
-    notes += ["A wall of the region, or an edge of the assumptions, was tested at sample points only."] * (not complete)
+    notes += ["Part of the region's boundary, or an edge of the assumptions, was tested at samples only."] * (
+        not complete
+    )
     return replace(
         _concluded(exact if is_solid else sp.false, "proved"),
         notes=tuple(notes),
@@ -197,10 +193,9 @@ def _proved(declaration: Declaration, face: Face, interior: Proof) -> FaceStabil
 
 def _by_sampling(declaration: Declaration, face: Face, interior: Boolean, reason: str) -> FaceStability:
     found = sampled_face(declaration, half_line(declaration, face), interior)
-    mixed = ("Some sampled numbers are stable and some are not. Give `values` to learn the largest dt for yours.",)
     return replace(
         _concluded(found.condition, "numerical"),
-        notes=(reason, *mixed * (found.condition is None)),
+        notes=(reason, *[SOME_STABLE] * (found.condition is None)),
         is_tighter=found.mode is not None,
         mode=found.mode,
         values=found.values or {},
@@ -222,15 +217,15 @@ def _second_opinion(declaration: Declaration, face: Face, found: FaceStability, 
     shown = stepped_at(declaration, face, found.values, found.mode) if found.mode else Opinion()
     if shown.objection or found.condition is None:
         return shown
-    stable: Boolean = found.exact if found.complete else found.condition.replace(sp.Le, sp.Lt).replace(sp.Ge, sp.Gt)
+    stable: Boolean = found.exact if found.complete else strict(found.condition)
     unstable = interior & ~stable if found.complete else sp.false
-    stable, unstable = (in_decimals(c, 40) if c.has(sp.CRootOf) else c for c in (stable, unstable))
+    stable, unstable = evaluable(stable), evaluable(unstable)
 
     def expected(values: Values) -> long_line.Expected | None:
         return _expected(mode_at(declaration, face, interior, values))
 
-    terms = terms_of(declaration, stable, unstable)
-    opinion = long_line.on_condition(_line(declaration, face), terms, stable, unstable, expected)
+    stated = stated_symbols(declaration, stable, unstable)
+    opinion = long_line.on_condition(_line(declaration, face), stated, stable, unstable, expected)
     return replace(opinion, tried=opinion.tried + shown.tried)
 
 

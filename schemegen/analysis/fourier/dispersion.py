@@ -18,7 +18,7 @@ from schemegen.analysis.assumptions import frozen_form, signs
 from schemegen.analysis.fourier.amplification import amplification
 from schemegen.analysis.fourier.groups import Groups
 from schemegen.analysis.fourier.numbers import groups_of, in_numbers, numbers
-from schemegen.analysis.fourier.symbol import FourierSymbol, Mode, pde_symbol
+from schemegen.analysis.fourier.symbol import FourierSymbol, ModeVariables, pde_symbol
 from schemegen.analysis.fourier.trigonometry import Trigonometry
 from schemegen.analysis.frozen import linearised_pde, with_signs, without_signs
 from schemegen.model.declaration import Declaration
@@ -119,7 +119,7 @@ def _has_symbol(declaration: Declaration) -> bool:
 
 def _pde_exponents(declaration: Declaration) -> FourierSymbol:
     """The PDE's symbol in w = rate*dt and the phases."""
-    mode = Mode(declaration.axes)
+    mode = ModeVariables(declaration.axes)
     scales = [mode.root / DT, *(sp.I * k / STEP[axis] for k, axis in zip(mode.angles, declaration.axes, strict=True))]
 
     def factor(_: int, partial: Partial) -> sp.Expr:

@@ -2,6 +2,12 @@
 
 The ratios of the terms of a polynomial span a lattice of exponent vectors. The groups are a basis of it, made of the
 user's own numbers as far as they serve.
+
+>>> from schemegen.analysis.fourier.symbol import fourier_symbol
+>>> from schemegen.notation.reader import read
+>>> scheme = read("pde: u_t + a*u_x = D*u_xx\\ntime: euler")
+>>> Groups(scheme, fourier_symbol(scheme)).found
+{nu: a*dt/dx, r: D*dt/dx**2}
 """
 
 from collections.abc import Container, Iterable, Iterator, Sequence
@@ -103,7 +109,7 @@ class Groups:
         if any(self.powers(vector) is None for vector in vectors):
             self._extend(vectors | {group.vector for group in self.basis}, naming=False)
 
-    def give_up(self, atoms: Container[int]) -> None:
+    def use_atoms(self, atoms: Container[int]) -> None:
         """Take these atoms themselves for the groups."""
         units = (unit(k, len(self.symbol.atoms)) for k in self.scalable if k in atoms)
         self.basis = [self._new_group(vector, naming=False) for vector in units]
@@ -157,9 +163,9 @@ class Groups:
         else:
             basis = tuple(unit(k, len(self.symbol.atoms)) for k in self.scalable if any(v[k] for v in ordered))
         known = {group.vector: group for group in (*self._named[::-1], *self.basis)}
-        self.basis = [known.get(vector) or self._new_group(self._upright(vector), naming) for vector in basis]
+        self.basis = [known.get(vector) or self._new_group(self._oriented(vector), naming) for vector in basis]
 
-    def _upright(self, vector: Vector) -> Vector:
+    def _oriented(self, vector: Vector) -> Vector:
         """tau/dt for dt/tau, if `tau >= 0` is assumed: a group must not divide by what the user lets be zero."""
         risky = {k: vector[k] for k in self._parameters[0] if vector[k]}
         is_meant = any(self.symbol.atoms[k].is_nonnegative or self.symbol.atoms[k].is_nonpositive for k in risky)

@@ -1,4 +1,8 @@
-"""The roots of a scheme, and the rates of its PDE, in floating point: eigenvalues of the matrix of one step."""
+"""The roots of a scheme, and the rates of its PDE, in floating point: eigenvalues of the matrix of one step.
+
+For one mode the frozen equations read B(theta) new = C(theta) old. The step's matrix holds the rows of B^-1 C, and
+shifts the older levels along. For the PDE the time derivatives take the place of the levels.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,9 +1,11 @@
 """The dimensionless numbers in which results are stated: the user's own, and those that are found."""
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
 from schemegen import work
-from schemegen.analysis.assumptions import frozen_form, signs
+from schemegen.algebra.decide import Undecided
+from schemegen.analysis.assumptions import find_feasible_point, frozen_form, signs
 from schemegen.analysis.fourier.groups import Groups
 from schemegen.analysis.fourier.symbol import fourier_symbol
 from schemegen.analysis.frozen import linearised
@@ -63,3 +65,13 @@ def in_numbers(declaration: Declaration, expression: sp.Expr) -> sp.Expr:
     sign_aware = signs(declaration)
     carriers = {name: sign_aware(formula) for name, formula in numbers(declaration).items() if formula.has(DT)}
     return sign_aware.plain(sp.factor(restated(sp.expand(sign_aware(expression)), carriers, without=sign_aware(DT))))
+
+
+def is_possible(declaration: Declaration, condition: Boolean, interior: bool = False) -> bool:
+    """False only if it is proved that no values meet the assumptions and the condition, which may hold `numbers`."""
+    if condition == sp.false:
+        return False
+    try:
+        return find_feasible_point(declaration, condition, numbers(declaration), interior) is not None
+    except Undecided:
+        return True

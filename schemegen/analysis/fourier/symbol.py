@@ -20,10 +20,11 @@ from schemegen.algebra.polynomials import (
     common_factor,
     determinant,
     horner,
+    over_common_denominator,
     ring_of,
 )
 from schemegen.algebra.reals import minimal_polynomial
-from schemegen.algebra.rewriting import ChangeOfVariables, rationalising
+from schemegen.algebra.rewriting import ChangeOfVariables, denominators, rationalising
 from schemegen.analysis.accuracy.limit_pde import comparison
 from schemegen.analysis.assumptions import Signs, frozen_form, signs
 from schemegen.analysis.fourier.exponentials import Exponentials, exponentials
@@ -176,7 +177,7 @@ def fourier_symbol(declaration: Declaration) -> FourierSymbol:
             zip(targets, linearised(declaration).rows, strict=True), key=lambda pair: columns.index(pair[0])
         )
     ]
-    mode = Mode(axes)
+    mode = ModeVariables(axes)
 
     def wave(value: GridValue) -> sp.Expr:
         factor = mode.root ** (value.time - oldest.get(value.field, 0))
@@ -190,14 +191,16 @@ def fourier_symbol(declaration: Declaration) -> FourierSymbol:
     return _assembled(declaration, linearised(declaration), mode, entries, len(step.stages))
 
 
-def pde_symbol(declaration: Declaration, mode: "Mode", factor: Callable[[int, Partial], sp.Expr]) -> FourierSymbol:
+def pde_symbol(
+    declaration: Declaration, mode: "ModeVariables", factor: Callable[[int, Partial], sp.Expr]
+) -> FourierSymbol:
     """The symbol of the frozen PDE, with `factor(row, derivative)` put for each derivative."""
     linear, fields = linearised_pde(declaration), declaration.pde.fields if declaration.pde else ()
     entries = [[(fields.index(p.field), factor(k, p) * c) for p, c in row.items()] for k, row in enumerate(linear.rows)]
     return _assembled(declaration, linear, mode, entries, stages=0)
 
 
-class Mode:
+class ModeVariables:
     """Stand-ins for the variables that follow the atoms."""
 
     def __init__(self, axes: Sequence[str]) -> None:
@@ -209,7 +212,7 @@ class Mode:
 def _assembled(
     declaration: Declaration,
     linear: Linearised,
-    mode: Mode,
+    mode: ModeVariables,
     entries: Sequence[Sequence[tuple[int, sp.Expr]]],
     stages: int,
 ) -> FourierSymbol:
@@ -225,18 +228,9 @@ def _assembled(
     atoms = sorted(dict.fromkeys(atom for atom in found if atom not in own), key=lambda a: str(in_atoms.meaning(a)))
     ring = ring_of(len(atoms) + len(own))
     variables = dict(zip([*atoms, *own], ring.gens(), strict=True))
-    matrix = [_cleared([to_fraction(entry, variables, ring) for entry in row]) for row in rows]
-    divisors = frozenset(node.base for entry in flat for node in entry.atoms(sp.Pow) if node.exp.is_negative)
+    matrix = [over_common_denominator([to_fraction(entry, variables, ring) for entry in row]) for row in rows]
+    divisors = frozenset(denominators(*flat))
     return FourierSymbol(in_atoms, tuple(atoms), len(mode.shifts), matrix, stages, divisors, _time_order(declaration))
-
-
-def _cleared(fractions: list[tuple[Polynomial, Polynomial]]) -> list[Polynomial]:
-    """A row times its least common denominator."""
-    lowest = [(top / (shared := common_factor([top, bottom])), bottom / shared) for top, bottom in fractions]
-    common = lowest[0][1]
-    for _, bottom in lowest[1:]:
-        common *= bottom / common.gcd(bottom)
-    return [top * (common / bottom) for top, bottom in lowest]
 
 
 def _time_order(declaration: Declaration, fields: Sequence[str] = ()) -> int:
@@ -270,7 +264,10 @@ def _atoms_for(declaration: Declaration, linear: Linearised) -> Atoms:
     signed = [sign_aware(c) for c in linear.coefficients]
     related = exponentials([*signed, *map(sign_aware, formulas)], sign_aware.steps)
     lumping = Atoms(
-        sign_aware, ChangeOfVariables(), _lumps([c.xreplace(related.rational) for c in signed], sign_aware), related
+        sign_aware,
+        ChangeOfVariables(),
+        _indivisible_sums([c.xreplace(related.rational) for c in signed], sign_aware),
+        related,
     )
     change = rationalising([*map(lumping, linear.coefficients), *map(lumping, formulas)], thin=True)
     taken = set(sign_aware.steps)
@@ -286,7 +283,7 @@ def _atoms_for(declaration: Declaration, linear: Linearised) -> Atoms:
     return replace(lumping, change=change)
 
 
-def _lumps(coefficients: Sequence[sp.Expr], sign_aware: Signs) -> dict[sp.Expr, sp.Symbol]:
+def _indivisible_sums(coefficients: Sequence[sp.Expr], sign_aware: Signs) -> dict[sp.Expr, sp.Symbol]:
     """Sums whose symbols appear nowhere else. As atoms they save variables."""
     steps = sign_aware.steps
     if not any(node.free_symbols - set(steps) for c in coefficients for node in c.atoms(sp.Add)):

@@ -14,7 +14,7 @@ from schemegen.algebra.conversion import to_expression
 from schemegen.algebra.decide import Undecided
 from schemegen.algebra.polynomials import coefficients
 from schemegen.analysis.assumptions import find_feasible_point
-from schemegen.analysis.fourier.symbol import FourierSymbol, Mode, pde_symbol
+from schemegen.analysis.fourier.symbol import FourierSymbol, ModeVariables, pde_symbol
 from schemegen.analysis.frozen import linearised_pde, without_signs
 from schemegen.analysis.stability.region import region
 from schemegen.model.declaration import Declaration
@@ -77,7 +77,7 @@ def _has_finite_speeds(declaration: Declaration) -> bool:
 
 def _speeds(declaration: Declaration, axis: str) -> tuple[sp.Expr, ...]:
     """The roots c of the principal part for a wave f(x - c*t)."""
-    mode, orders = Mode(declaration.axes), _orders(declaration)
+    mode, orders = ModeVariables(declaration.axes), _orders(declaration)
 
     def factor(row: int, partial: Partial) -> sp.Expr:
         principal = partial.order("t") + partial.order(axis) == partial.degree == orders[row]
@@ -99,7 +99,7 @@ def _speeds(declaration: Declaration, axis: str) -> tuple[sp.Expr, ...]:
 
 
 def _cayley(declaration: Declaration, ceiling: sp.Expr, keep: Callable[[int, Partial], bool]) -> FourierSymbol:
-    mode, orders = Mode(declaration.axes), _orders(declaration)
+    mode, orders = ModeVariables(declaration.axes), _orders(declaration)
     g = mode.root
 
     def factor(row: int, partial: Partial) -> sp.Expr:

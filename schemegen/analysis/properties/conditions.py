@@ -1,4 +1,8 @@
-"""Whether a scheme is conservative, monotone and total variation diminishing, and on what condition."""
+"""Whether a scheme is conservative, monotone and total variation diminishing, and on what condition.
+
+A criterion gives one condition that suffices and one that is necessary. They may hold grid values and places. Taken at
+one constant state they suggest a short condition, which stands once it is proved to imply the first on any data.
+"""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -19,7 +23,7 @@ from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.frozen import freeze_coefficients
 from schemegen.analysis.properties.conservation import imbalances, losses_of_the_pde
 from schemegen.analysis.properties.monotonicity import Criterion, monotone, total_variation_diminishing
-from schemegen.analysis.properties.restating import restating
+from schemegen.analysis.restating import restating
 from schemegen.analysis.stencil import applied
 from schemegen.model.coefficients import coefficient_calls
 from schemegen.model.coordinates import COORDINATES, PLACES, coordinates_in
@@ -107,7 +111,7 @@ def criterion(declaration: Declaration, name: Name) -> Criterion:
     if len(declaration.step.fields) > 1:
         return Criterion()
     restate = restating(declaration)
-    step = applied(declaration, {} if restate.is_local else restate.given_up)
+    step = applied(declaration, {} if restate.is_local else restate.eliminated)
     if name == "monotone":
         return monotone(step)
     known = assumed(declaration) if restate.is_local else sp.And(*restate.facts)

@@ -20,6 +20,7 @@ from schemegen.model.symbols import (
     real_derivative,
     total_derivative,
 )
+from schemegen.model.terms import combination
 from schemegen.taylor.identity import is_zero
 
 
@@ -114,8 +115,4 @@ def losses_of_the_pde(declaration: Declaration, name: str) -> list[sp.Expr]:
             term = -total_derivative(term, axis)
         variations[partial.field] += term
     expanded = [sp.expand(variation) for variation in variations.values() if not is_zero(variation)]
-    groups = [
-        total(term.as_independent(Partial, *COORDINATES, as_Add=False)[::-1] for term in sp.Add.make_args(v))
-        for v in expanded
-    ]
-    return [coefficient for group in groups for coefficient in group.values()]
+    return [c for each in expanded for c in combination(each, lambda part: part.has(Partial, *COORDINATES)).values()]

@@ -16,7 +16,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.decide import find_point
-from schemegen.algebra.rewriting import relation
+from schemegen.algebra.rewriting import at_least_zero, relation
 from schemegen.analysis.stencil import Stencil, explicit_values, inline_stages, stage_values, stencil_of
 from schemegen.model.equations import Step
 from schemegen.model.symbols import GridValue, Limiter, grid_values, inline_limiters, shift
@@ -156,7 +156,7 @@ def _incremental_forms(update: Stencil, axis: str, assumed: Boolean) -> Iterator
             most[side] += middle + radius
         else:
             room = sp.Add(*weights.values()) - shift(most[-1], axis, 1) - most[1]
-            yield sp.And(*(relation(sp.Ge, bound) for bound in (least[-1], least[1], room)))
+            yield at_least_zero(least[-1], least[1], room)
 
 
 @lru_cache(maxsize=64)
@@ -193,4 +193,4 @@ def _on_a_jump(update: Stencil, axis: str, assumed: Boolean) -> Boolean:
     if any(multiples(term.function, each, assumed) is None for term in limited for each in (_BEHIND, _AHEAD)):
         return sp.true
     left = shift(weights[-1], axis, 1)
-    return sp.And(*(relation(sp.Ge, weight) for weight in (left, weights[1], 1 - left - weights[1])))
+    return at_least_zero(left, weights[1], 1 - left - weights[1])

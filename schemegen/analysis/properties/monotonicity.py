@@ -14,7 +14,7 @@ from functools import cached_property, lru_cache
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from schemegen.algebra.rewriting import relation
+from schemegen.algebra.rewriting import at_least_zero, denominators, relation
 from schemegen.analysis.properties.harten import harten
 from schemegen.analysis.stencil import (
     Stencil,
@@ -103,10 +103,6 @@ def _is_on_a_line(step: Step) -> bool:
     return not any(any(value.offset[1:]) for value in grid_values(*(equation.residual for equation in step.equations)))
 
 
-def _not_negative(*values: sp.Expr) -> Boolean:
-    return sp.And(*(relation(sp.Ge, value) for value in values))
-
-
 @lru_cache(maxsize=8)
 def monotone(step: Step) -> Criterion:
     updates = _updates(step)
@@ -137,16 +133,13 @@ def _monotone(update: _Update) -> Criterion:
 
 def _explicit(update: _Update) -> Criterion:
     if is_linear(update.old):
-        condition = _not_negative(*update.weights.values())
+        condition = at_least_zero(*update.weights.values())
         return Criterion(condition, condition, "No weight of the update is negative.")
     formula = sum_of_terms(update.old) / update.new[update.centre]
-    jumps = [
-        *formula.atoms(Limiter, sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.tan),
-        *(p for p in formula.atoms(sp.Pow) if p.exp.is_negative),
-    ]
+    jumps = [*formula.atoms(Limiter, sp.Piecewise, sp.sign, sp.Heaviside, sp.floor, sp.tan), *denominators(formula)]
     if any(jump.has(GridValue) for jump in jumps):
         return Criterion()
-    condition = _not_negative(*(real_derivative(formula, value) for value in grid_values(formula)))
+    condition = at_least_zero(*(real_derivative(formula, value) for value in grid_values(formula)))
     # On a kink the derivative is a convention, and refutes nothing.
     kinks = [step.args[0] for step in condition.atoms(sp.Heaviside, sp.sign) if step.has(GridValue)]
     necessary = sp.Or(condition, *(relation(sp.Eq, kink) for kink in kinks))
@@ -165,7 +158,7 @@ def _implicit(update: _Update) -> Criterion:
     neighbours = [centre.moved("x", k) for k in (-1, 1)]
     if not (update.is_convolution and others.keys() <= set(neighbours) and not any(any(k.offset[1:]) for k in old)):
         dominant = relation(sp.Gt, 1 + sp.Add(*others.values()))
-        m_matrix = dominant & _not_negative(*(-c for c in others.values()), *old.values())
+        m_matrix = dominant & at_least_zero(*(-c for c in others.values()), *old.values())
         return Criterion(m_matrix, reason="The new level has an M-matrix, and the old no negative weight.")
     left, right = (others.get(key, sp.S.Zero) for key in neighbours)
     rows: dict[tuple[str, sp.Rational], dict[int, sp.Expr]] = {}
@@ -202,10 +195,10 @@ def _inverse_weights(left: sp.Expr, right: sp.Expr, row: Mapping[int, sp.Expr]) 
             near += weights.get(m - distance, 0) * (-2 * high) ** distance if distance else 0
             a, b = a + b * square + near, a + b
         if square == 1:
-            conditions.append(_not_negative((a + b).as_expr()))
+            conditions.append(at_least_zero((a + b).as_expr()))
             continue
         first, second, excess = (each.as_expr() for each in (a, b, a**2 - b**2 * square))
-        conditions.append(_not_negative(first, second) | _not_negative(first, excess) | _not_negative(second, -excess))
+        conditions.append(at_least_zero(first, second) | at_least_zero(first, excess) | at_least_zero(second, -excess))
     return sp.And(*conditions)
 
 
@@ -251,7 +244,7 @@ def _on_simple_data(weights: Stencil) -> Boolean:
     axes = [axis for axis in SPACE_AXES if any(key.along(axis) for key in weights)]
     jumps = [total((key.along(axis), c) for key, c in weights.items()).values() for axis in axes]
     conserved = is_zero(sp.Add(*weights.values()) - 1)
-    conditions = [_not_negative(*jump) if conserved else _at_most(jump, 1) for jump in jumps]
+    conditions = [at_least_zero(*jump) if conserved else _at_most(jump, 1) for jump in jumps]
     if len(weights) <= 2 * len(axes) + 1:
         pairs = [[pair for key, c in weights.items() for pair in ((key, c), (key.moved(axis, 1), -c))] for axis in axes]
         conditions.append(_at_most((c for each in pairs for c in total(each).values()), 2 * len(axes)))

@@ -1,4 +1,13 @@
-"""A stability condition solved for dt: the end of the range of stable steps that starts at 0."""
+"""A stability condition solved for dt: the end of the range of stable steps that starts at 0.
+
+Each inequality becomes a sum of powers of dt that must not be positive. Its lowest term decides for small dt. If that
+term is not positive, the range ends at the least positive root, which has a formula for two terms or for a quadratic.
+
+>>> from schemegen.notation.reader import read
+>>> heat = read("pde: u_t = D*u_xx\\nassume: D > 0\\nlet: r = D*dt/dx^2\\ntime: euler")
+>>> largest_step(heat, sp.Symbol("r") <= sp.S.Half)
+dx**2/(2*D)
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -7,6 +16,7 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.conversion import to_real
+from schemegen.algebra.decide import Undecided
 from schemegen.algebra.reals import approximately
 from schemegen.algebra.rewriting import relation
 from schemegen.analysis.assumptions import find_feasible_point, signs
@@ -50,6 +60,15 @@ def largest_step(declaration: Declaration, condition: Boolean) -> sp.Expr | None
         return None
     ends = [end for alternative in solid if (end := _end(declaration, alternative)) != 0]
     return ends[0] if len(ends) == 1 else None if ends else sp.S.Zero
+
+
+def finite_step(declaration: Declaration, condition: Boolean) -> sp.Expr | None:
+    """The `largest_step`, if it is found and is neither 0 nor infinite."""
+    try:
+        step = largest_step(declaration, condition)
+    except Undecided:
+        return None
+    return None if step in (0, sp.oo) else step
 
 
 def _end(

@@ -6,7 +6,7 @@ work, and then the roots of the step's matrix are sampled, which needs no charac
 
 import numpy as np
 
-from schemegen.analysis.cross_check import terms_of
+from schemegen.analysis.cross_check import stated_symbols
 from schemegen.analysis.fourier.growth import growth, phase_samples
 from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
@@ -23,7 +23,7 @@ def is_seen_both_ways(declaration: Declaration) -> bool:
     phases = phase_samples(len(declaration.axes))
     few = phases[:, :: max(1, phases.shape[1] // _PHASES)]
     try:
-        for point in Parameters(declaration, terms_of(declaration)).walk(_MOVES):
+        for point in Parameters(declaration, stated_symbols(declaration)).walk(_MOVES):
             roots = growth(declaration, {symbol: complex(value) for symbol, value in point.values.items()})
             radius = np.abs(roots(few)).max()
             if radius > 1 + _CLEAR:

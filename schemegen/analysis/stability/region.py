@@ -15,7 +15,8 @@ from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.conversion import generators, to_fraction
 from schemegen.algebra.covering import Search
-from schemegen.algebra.description import SolutionFormula, Undecided, eliminate_quantifiers
+from schemegen.algebra.decide import Undecided
+from schemegen.algebra.description import SolutionFormula, eliminate_quantifiers
 from schemegen.algebra.formulas import TRUE, Conjunction, Disjunction, Formula, Literal, joined
 from schemegen.algebra.frames import SIGNS, Frame, known_bounds, known_sign
 from schemegen.algebra.phrasing import to_condition
@@ -77,11 +78,11 @@ def region(declaration: Declaration, symbol: FourierSymbol, angles: Kind = "inte
     needed = [*inside.values(), *(p for part in parts for p in (part.determinant, *part.cofactors))]
     groups.include({ratio for polynomial in needed for ratio in groups.ratios(polynomial)})
     try:
-        return _Restater(groups, parts, angles).region(inside)
+        return _ToGroups(groups, parts, angles).region(inside)
     except _NotInGroups:
         # Whether a root is defective, or a sign positive, can hang on a parameter that no group shows.
-        groups.give_up({k for polynomial in needed for k in variables_of(polynomial)})
-        return _Restater(groups, parts, angles).region(inside)
+        groups.use_atoms({k for polynomial in needed for k in variables_of(polynomial)})
+        return _ToGroups(groups, parts, angles).region(inside)
 
 
 @cached
@@ -105,7 +106,7 @@ def _under_signs(symbol: FourierSymbol) -> dict[int, Polynomial]:
     return {k: product_of(symbol.fraction(side.args[0])) for k, side in sides.items()}
 
 
-class _Restater:
+class _ToGroups:
     """Carries polynomials in atoms over to the groups."""
 
     def __init__(self, groups: Groups, parts: list[FourierSymbol], angles: Kind) -> None:
@@ -120,7 +121,7 @@ class _Restater:
         if not self.symbol.has_real_atoms:
             raise Undecided("a complex coefficient is not written by its real and imaginary parts")
         self.variables = {sp.Dummy("group"): group for group in groups.basis}
-        ordered = sorted(self.variables, key=lambda variable: self._urgency(self.variables[variable]))
+        ordered = sorted(self.variables, key=lambda variable: self._elimination_rank(self.variables[variable]))
         self.frame = Frame.of([*sorted(constants, key=str), *ordered], extra=len(self.slots) + 2)
         self.torus = Torus(self.frame, kinds)
         self.positive = {k for k, atom in enumerate(atoms) if atom.is_positive}
@@ -149,7 +150,7 @@ class _Restater:
         whole = tuple((g, self._recurrence(replace(self.symbol, block=None), sides)) for g, sides in guards)
         return Region(self.groups, self.torus, shown, domain, whole, parts, axes)
 
-    def _urgency(self, group: Group) -> tuple[int, bool]:
+    def _elimination_rank(self, group: Group) -> tuple[int, bool]:
         """The last variable is eliminated first, so one of low degree and free sign should be last."""
         position = self.groups.basis.index(group)
         powers = (self.groups.powers(ratio) for ratio in self.groups.ratios(self.symbol.determinant))
@@ -188,15 +189,17 @@ class _Restater:
             return TRUE
 
     def _compared(self, polynomial: Polynomial, kind: type) -> Formula:
-        top, bottom = self._faithfully(polynomial, self.positive)
+        top, bottom = self._in_groups(polynomial, self.positive)
         return Literal(self.frame.space.product(top * bottom), SIGNS[kind])
 
     def _recurrence(self, symbol: FourierSymbol, sides: dict[int, int]) -> Recurrence:
-        cofactors = tuple(self._faithfully(specialised(c, sides), self.nonzero)[0] for c in symbol.cofactors)
-        determinant = self._over(specialised(symbol.determinant, sides), self.groups.anchor(symbol.determinant))[0]
+        cofactors = tuple(self._in_groups(specialised(c, sides), self.nonzero)[0] for c in symbol.cofactors)
+        determinant = self._divided_by(specialised(symbol.determinant, sides), self.groups.anchor(symbol.determinant))[
+            0
+        ]
         return Recurrence(self.torus, determinant, cofactors, symbol.block)
 
-    def _faithfully(self, polynomial: Polynomial, free: set[int]) -> tuple[Polynomial, Polynomial]:
+    def _in_groups(self, polynomial: Polynomial, free: set[int]) -> tuple[Polynomial, Polynomial]:
         """The polynomial times powers of the `free` atoms, as a fraction whose denominator is never zero."""
         if polynomial.is_zero():
             return self.frame.fraction(sp.S.Zero)
@@ -204,7 +207,7 @@ class _Restater:
         completed = self.groups.completed(anchor, free)
         if completed is None:
             raise _NotInGroups
-        top, bottom = self._over(polynomial, minus(anchor, completed))
+        top, bottom = self._divided_by(polynomial, minus(anchor, completed))
         if any(
             self._may_be_zero(self.variables[m])
             for k in variables_of(bottom)
@@ -213,7 +216,7 @@ class _Restater:
             raise _NotInGroups
         return top, bottom
 
-    def _over(self, polynomial: Polynomial, divisor: Vector) -> tuple[Polynomial, Polynomial]:
+    def _divided_by(self, polynomial: Polynomial, divisor: Vector) -> tuple[Polynomial, Polynomial]:
         """The polynomial over a product of atoms, as a fraction in the frame's variables."""
         scalable, ring = self.groups.scalable, self.frame.space.ring
         terms, parts = [], {}

@@ -60,8 +60,8 @@ def sampled_limit(declaration: Declaration, values: Values, states: Sequence[Val
     if DT not in values:
         return SampledLimit(None, limit, tuple(notes))
     dt = float(values[DT])
-    is_on_an_island = limit > 0 and not linear.is_limited and not any(each.pde_grows for each in unlimited)
-    stable = dt <= limit * (1 + PRECISION) or (is_on_an_island and all(each.excess(dt) <= 1 for each in unlimited))
+    may_be_stable_again = limit > 0 and not linear.is_limited and not any(each.pde_grows for each in unlimited)
+    stable = dt <= limit * (1 + PRECISION) or (may_be_stable_again and all(each.excess(dt) <= 1 for each in unlimited))
     return SampledLimit(stable, limit, tuple(notes))
 
 

@@ -114,26 +114,26 @@ def _sampled(
 def _candidates(samples: _Samples, sizes: list[sp.Expr], extents: list[float]) -> Iterator[Boolean]:
     """Each with the best constant that the samples allow, and with a smaller one."""
     bounded = {size: _rounded_down(extent) for size, extent in zip(sizes, extents, strict=True) if 0 < extent < np.inf}
-    leaning = [size for size, extent in zip(sizes, extents, strict=True) if not extent]
-    props = [size for size in sizes if size not in leaning]
+    dependent = [size for size, extent in zip(sizes, extents, strict=True) if not extent]
+    bounding = [size for size in sizes if size not in dependent]
 
     def box(scale: sp.Expr) -> Boolean:
         return sp.And(*(relation(sp.Le, size, _rounded_down(float(scale * c))) for size, c in bounded.items()))
 
     for margin in (1, sp.Rational(4, 5)):
-        if not leaning and bounded:
+        if not dependent and bounded:
             widest = max(bounded.values())
             total = sp.Add(*(size * _rounded_down(float(widest / c)) for size, c in bounded.items()))
             if bound := samples.bound(total):
                 yield relation(sp.Le, total, _rounded_down(float(margin * bound)))
             if bound := samples.bound(sp.Max(*(size / c for size, c in bounded.items()))):
                 yield box(margin * bound)
-        for prop, power, scale in product(props if leaning else (), (1, 2, 4), (1, sp.S.Half)):
+        for other, power, scale in product(bounding if dependent else (), (1, 2, 4), (1, sp.S.Half)):
             left = sp.Add(
-                *(size.args[0] ** power if size.is_Function and power > 1 else size**power for size in leaning)
+                *(size.args[0] ** power if size.is_Function and power > 1 else size**power for size in dependent)
             )
-            if bound := samples.bound(left / prop, box(scale)):
-                yield box(scale) & relation(sp.Le, left, _rounded_down(float(margin * bound)) * prop)
+            if bound := samples.bound(left / other, box(scale)):
+                yield box(scale) & relation(sp.Le, left, _rounded_down(float(margin * bound)) * other)
 
 
 def _rounded_down(number: float) -> sp.Rational:

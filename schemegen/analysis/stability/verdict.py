@@ -14,19 +14,20 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.conversion import generators, to_number
-from schemegen.algebra.description import Undecided
+from schemegen.algebra.decide import Undecided
 from schemegen.algebra.formulas import Conjunction, joined
+from schemegen.algebra.phrasing import in_decimals
 from schemegen.algebra.polynomials import specialised
-from schemegen.algebra.rewriting import is_radical, map_sides, relation
+from schemegen.algebra.rewriting import is_radical, map_sides, nonzero, strict
 from schemegen.algebra.root_condition import undetermined_phase
 from schemegen.analysis.assumptions import excluded_zeros, find_feasible_point, signs
-from schemegen.analysis.fourier.numbers import groups_of, numbers
+from schemegen.analysis.fourier.numbers import groups_of, is_possible, numbers
 from schemegen.analysis.fourier.symbol import fourier_symbol
 from schemegen.analysis.frozen import SLOPES_MATTER, depends_on_slopes, linearised
-from schemegen.analysis.given import Given, freezing, readings
+from schemegen.analysis.given import Given, freezing, listed, readings
 from schemegen.analysis.nearest import is_left_rounded, nearest_exact
 from schemegen.analysis.stability.growth_rate import Growth, growth_for_small_steps
-from schemegen.analysis.stability.largest_step import NamedRoots, largest_step, largest_step_by_roots
+from schemegen.analysis.stability.largest_step import NamedRoots, finite_step, largest_step_by_roots
 from schemegen.analysis.stability.lax_richtmyer import WeakerStability, weaker_stability
 from schemegen.analysis.stability.region import Region, exact_region, region
 from schemegen.analysis.stability.witness import Witness, angles, critical_phases, witness_at
@@ -42,7 +43,7 @@ _LONG = 120
 """Operations. A longer condition is tested only as a whole, since a test of its parts repeats the projection."""
 _MANY_NUMBERS, _SHORT_TRY = 6, 1_500_000
 """A frozen system with this many numbers gets only so much work for its proof."""
-_BOTH_WAYS = "Some sampled numbers are stable and some are not. Give `values` to learn the largest dt for yours."
+SOME_STABLE = "Some sampled numbers are stable and some are not. Give `values` to learn the largest dt for yours."
 _NO_LINEARISATION = (
     "The scheme has no linearisation about a constant state, as with a limiter or a stage that has no single formula "
     "there. So Fourier modes say nothing of its stability. Its total variation may: see whether it is TVD."
@@ -85,6 +86,15 @@ class Stability:
     """A short condition that is proved to imply a long one."""
     max_dt_by_roots: NamedRoots | None = None
     """Where `max_dt` has no formula."""
+
+    def sentence(self, subject: str) -> str:
+        """The verdict on the scheme or on a face, if it has a condition."""
+        condition: Boolean = self.condition
+        if any(max(map(abs, root.poly.coeffs())) > 10**12 for root in condition.atoms(sp.CRootOf)):
+            condition = in_decimals(condition, 9)
+        always = {"unconditional": "unconditionally stable", "unstable": "unconditionally unstable"}.get(self.verdict)
+        start = "The" if self.basis == "proved" else "By sampling, which is no proof, the"
+        return f"{start} {subject} is {always or f'stable if and only if {to_text(condition)}'}."
 
 
 @dataclass(frozen=True)
@@ -155,9 +165,9 @@ def with_details(declaration: Declaration, found: Proof) -> Iterator[Proof]:
     declaration = nearest_exact(declaration)
     result, problem = found.stability, exact_region(declaration)
     is_conditional = result.verdict == "conditional"
-    result = replace(result, max_dt=_finite_step(declaration, found.exact) if is_conditional else None)
+    result = replace(result, max_dt=finite_step(declaration, found.exact) if is_conditional else None)
     yield replace(found, stability=result)
-    if result.verdict != "unconditional" and (outside := _example(declaration, ~found.exact)):
+    if result.verdict != "unconditional" and (outside := feasible_values(declaration, ~found.exact)):
         yield replace(found, stability=(result := replace(result, witness=witness_at(problem, outside))))
     result = replace(result, notes=(*result.notes, *_singularity_notes(problem)))
     yield replace(found, stability=result)
@@ -165,7 +175,7 @@ def with_details(declaration: Declaration, found: Proof) -> Iterator[Proof]:
         result = replace(result, critical_phases=critical_phases(problem, problem.stable_set.formula))
         yield replace(found, stability=result)
     if weaker := weaker_stability(problem, problem.stable_set.formula, result.verdict):
-        weaker = replace(weaker, max_dt=_finite_step(declaration, weaker.condition))
+        weaker = replace(weaker, max_dt=finite_step(declaration, weaker.condition))
         yield replace(
             found, stability=(result := replace(result, weaker=weaker, notes=(*result.notes, weaker.sentence)))
         )
@@ -200,7 +210,7 @@ def by_sampling(declaration: Declaration, reason: str) -> Iterator[Proof]:
 
         given = (*freezing(declaration), *readings(declaration.readings))
         if is_seen_both_ways(declaration):
-            yield Proof(Stability("conditional", "numerical", notes=(reason, _BOTH_WAYS), given=given))
+            yield Proof(Stability("conditional", "numerical", notes=(reason, SOME_STABLE), given=given))
         return
     try:
         problem = region(declaration, fourier_symbol(declaration))
@@ -209,12 +219,12 @@ def by_sampling(declaration: Declaration, reason: str) -> Iterator[Proof]:
     except Undecided:
         return
     if result is None:
-        yield Proof(Stability("conditional", "numerical", notes=(reason, _BOTH_WAYS), given=_given(problem)))
+        yield Proof(Stability("conditional", "numerical", notes=(reason, SOME_STABLE), given=_given(problem)))
         return
     yield (found := _cross_checked(problem, Proof(replace(result, notes=(reason, *result.notes)))))
     if found.stability.verdict != "undecided":
-        yield Proof(result := replace(found.stability, max_dt=_finite_step(declaration, result.condition)))
-        if problem.is_algebraic and (outside := _example(declaration, sp.Not(result.condition))):
+        yield Proof(result := replace(found.stability, max_dt=finite_step(declaration, result.condition)))
+        if problem.is_algebraic and (outside := feasible_values(declaration, sp.Not(result.condition))):
             yield Proof(replace(result, witness=witness_at(problem, outside)))
 
 
@@ -224,8 +234,8 @@ def _cross_checked(problem: Region, found: Proof) -> Proof:
     result, declaration = found.stability, problem.groups.declaration
     stable: Boolean = result.condition if found.exact is None else found.exact
     # Sampling does not tell a strict bound from one that is not.
-    inside = stable if found.complete else stable.replace(sp.Le, sp.Lt).replace(sp.Ge, sp.Gt)
-    defined = sp.And(*(relation(sp.Ne, zero) for zero in zeros_left_out(problem)))
+    inside = stable if found.complete else strict(stable)
+    defined = nonzero(*zeros_left_out(problem))
     opinion = on_stability(declaration, inside & defined, ~stable & defined, problem if found.complete else None)
     if opinion.objection:
         return _undecided(objection(opinion))
@@ -267,20 +277,24 @@ def _concluded(problem: Region, found: Boolean, basis: Basis) -> tuple[Stability
     declaration, given = problem.groups.declaration, _given(problem)
     notes = tuple(_frozen_notes(declaration))
     if isinstance(found, sp.Or) and (zeros := zeros_left_out(problem)):
-        defined = sp.And(*(relation(sp.Ne, zero) for zero in zeros))
-        found = sp.Or(*(part for part in found.args if _is_possible(declaration, part & defined)))
-    if _is_possible(declaration, found, interior=True):
+        defined = nonzero(*zeros)
+        found = sp.Or(*(part for part in found.args if is_possible(declaration, part & defined)))
+    if is_possible(declaration, found, interior=True):
         condition = _tightened(declaration, found)
         verdict: Verdict = "unconditional" if condition == sp.true else "conditional"
         # The condition is exact, but with a transcendental coefficient only examples show that it can hold and fail.
         functions = sp.Tuple(*linearised(declaration).coefficients).atoms(sp.Function)
-        if functions and condition != sp.true and None in (_example(declaration, c) for c in (condition, ~condition)):
+        if (
+            functions
+            and condition != sp.true
+            and None in (feasible_values(declaration, c) for c in (condition, ~condition))
+        ):
             basis = "numerical"
         return Stability(verdict, basis, condition, notes=notes, given=_given(problem, condition == sp.true)), condition
-    if not _is_possible(declaration, sp.true, interior=True):
+    if not is_possible(declaration, sp.true, interior=True):
         remedy = "Steps are positive. Write an equality as one, such as `dy = dx`."
         raise SchemeError("the assumptions contradict one another", remedy, declaration.places.get("assume"))
-    if not _is_possible(declaration, found):
+    if not is_possible(declaration, found):
         return Stability("unstable", basis, sp.false, notes=notes, given=given), sp.false
     if _has_related_functions(found):
         # An identity between them, such as sin^2 + cos^2 = 1, may make an equation hold throughout.
@@ -300,7 +314,7 @@ def _tightened(declaration: Declaration, condition: Boolean) -> Boolean:
     parts = sorted(sp.And.make_args(condition), key=sp.count_ops, reverse=True)
     parts = parts if sp.count_ops(condition) < _LONG else [condition]
     for part in list(parts):
-        if not _is_possible(declaration, sp.And(~part, *(other for other in parts if other is not part))):
+        if not is_possible(declaration, sp.And(~part, *(other for other in parts if other is not part))):
             parts.remove(part)
     return _with_named_moduli(declaration, sp.And(*parts))
 
@@ -317,26 +331,11 @@ def _with_named_moduli(declaration: Declaration, condition: Boolean) -> Boolean:
     return map_sides(condition, lambda side: side.xreplace(names))
 
 
-def _is_possible(declaration: Declaration, condition: Boolean, interior: bool = False) -> bool:
-    try:
-        return find_feasible_point(declaration, condition, numbers(declaration), interior) is not None
-    except Undecided:
-        return True
-
-
-def _example(declaration: Declaration, condition: Boolean) -> dict[sp.Symbol, sp.Expr] | None:
+def feasible_values(declaration: Declaration, condition: Boolean) -> dict[sp.Symbol, sp.Expr] | None:
     try:
         return find_feasible_point(declaration, condition, numbers(declaration))
     except Undecided:
         return None
-
-
-def _finite_step(declaration: Declaration, condition: Boolean) -> sp.Expr | None:
-    try:
-        step = largest_step(declaration, condition)
-    except Undecided:
-        return None
-    return None if step in (0, sp.oo) else step
 
 
 def _frozen_notes(declaration: Declaration) -> list[str]:
@@ -356,6 +355,6 @@ def _singularity_notes(problem: Region) -> Iterator[str]:
                 *zip(problem.shown, map(to_number, point.values), strict=False),
                 *zip(problem.groups.declaration.phases, angles(problem, tangents), strict=True),
             ]
-            where = ", ".join(f"{to_text(name)} = {to_text(value)}" for name, value in pairs if not name.is_number)
+            where = listed({name: value for name, value in pairs if not name.is_number})
             yield f"The implicit equations are singular at {where}: that mode is not determined, and a solve may fail."
             return

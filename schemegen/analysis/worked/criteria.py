@@ -20,7 +20,7 @@ LETTERS = A, B, C, D = sp.symbols("A B C D")
 
 
 @dataclass(frozen=True)
-class Criterion:
+class RootCriterion:
     words: str
     """With the letters in braces."""
     names: tuple[sp.Expr, ...]
@@ -33,7 +33,7 @@ class Criterion:
 
 def criterion(
     terms: Sequence[sp.Expr], phases: Sequence[sp.Symbol], is_positive: Callable[[sp.Expr], bool]
-) -> Criterion:
+) -> RootCriterion:
     """The coefficients are in half angles, from the highest power down."""
 
     def value(name: sp.Expr) -> sp.Expr:
@@ -41,8 +41,8 @@ def criterion(
         mirrored = {sp.conjugate(letter): conjugate(term) for letter, term in zip(LETTERS, terms, strict=False)}
         return half_angles(plain.xreplace(mirrored | dict(zip(LETTERS, terms, strict=False))), phases)
 
-    def made(words: str, *names: sp.Expr, double: tuple[tuple[int, ...], ...] = ()) -> Criterion:
-        return Criterion(words, names, tuple(map(value, names)), double)
+    def made(words: str, *names: sp.Expr, double: tuple[tuple[int, ...], ...] = ()) -> RootCriterion:
+        return RootCriterion(words, names, tuple(map(value, names)), double)
 
     pivot, spread = abs(A) ** 2 - abs(C) ** 2, 4 * abs(A) ** 2 - abs(B) ** 2
     reduced = sp.conjugate(A) * B - C * sp.conjugate(B)

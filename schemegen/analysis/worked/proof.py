@@ -20,11 +20,11 @@ from schemegen.analysis.worked.repeated import repeated_roots
 from schemegen.analysis.worked.signs import (
     BY_COMPUTER,
     Argument,
-    Place,
+    PhasePoint,
     Prover,
-    at_least_zero,
     factored,
     factors,
+    inequalities,
     times,
 )
 from schemegen.model.declaration import Declaration
@@ -74,7 +74,7 @@ def argument(declaration: Declaration, found: Amplification, reduced: Reduction,
     return list(dict.fromkeys(lines + remarks))
 
 
-def _needed(places: dict[sp.Expr, list[Place]]) -> Boolean:
+def _needed(places: dict[sp.Expr, list[PhasePoint]]) -> Boolean:
     return sp.And(*(relation(sp.Ge, sp.expand(rest.xreplace(at))) for rest, each in places.items() for at in each))
 
 
@@ -101,10 +101,10 @@ def _divided(prover: Prover, formula: sp.Expr) -> tuple[Argument, sp.Expr]:
     words = f"Divide by {to_text(divisor)}, which is positive"
     if not prover.never(relation(sp.Eq, divisor)):
         words += " at almost all phases. By continuity, what is left has to hold at all of them"
-    return [*reasons, WorkedLine(f"{words}.", at_least_zero(rest))], rest
+    return [*reasons, WorkedLine(f"{words}.", inequalities(rest))], rest
 
 
-def _necessary(prover: Prover, formula: sp.Expr, places: Sequence[Place]) -> Iterator[WorkedLine]:
+def _necessary(prover: Prover, formula: sp.Expr, places: Sequence[PhasePoint]) -> Iterator[WorkedLine]:
     if not (variables := prover.within(formula)):
         yield WorkedLine(f"The phase is gone from {to_text(formula)} >= 0, so this is both necessary and sufficient.")
         return

@@ -3,26 +3,23 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import sympy as sp
-from sympy.logic.boolalg import Boolean
 
-from schemegen.algebra.decide import Undecided
 from schemegen.algebra.rewriting import relation
-from schemegen.analysis.assumptions import find_feasible_point
 from schemegen.analysis.fourier.amplification import Amplification
-from schemegen.analysis.fourier.numbers import groups_of, numbers
-from schemegen.analysis.worked.criteria import LETTERS, Criterion, criterion
+from schemegen.analysis.fourier.numbers import groups_of, is_possible, numbers
+from schemegen.analysis.worked.criteria import LETTERS, RootCriterion, criterion
 from schemegen.analysis.worked.lines import WorkedLine
 from schemegen.analysis.worked.phases import NoShortForm, half_angles, in_variables
 from schemegen.analysis.worked.signs import (
     LONGEST,
     Argument,
     Prover,
-    at_least_zero,
+    inequalities,
 )
-from schemegen.analysis.worked.time_method import NO_GROWTH, interval, spectrum
+from schemegen.analysis.worked.time_method import NO_GROWTH, interval, symbol_parts
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.spelling import to_text
@@ -47,25 +44,17 @@ def reductions(declaration: Declaration, found: Amplification) -> Iterator[Reduc
         return
     taken = {*declaration.names, *map(str, (*numbers(declaration), *sp.sympify(found.polynomial).free_symbols))}
 
-    @cache
-    def is_possible(condition: Boolean) -> bool:
-        try:
-            return (
-                condition != sp.false and find_feasible_point(declaration, condition, numbers(declaration)) is not None
-            )
-        except Undecided:
-            return True
-
+    prover = Prover((), cache(partial(is_possible, declaration)))
     for way in (_by_time_method, _by_coefficients):
         with suppress(NoShortForm):
-            yield way(declaration, found, Prover((), is_possible), taken)
+            yield way(declaration, found, prover, taken)
 
 
 def _by_time_method(declaration: Declaration, found: Amplification, prover: Prover, taken: set[str]) -> Reduction:
     if found.factor is None or found.short is None:
         raise NoShortForm
     ((z, value),) = found.abbreviations.items()
-    curve = spectrum(found.short, z, value, declaration.root, declaration.phases, taken)
+    curve = symbol_parts(found.short, z, value, declaration.root, declaration.phases, taken)
     prover = replace(prover, variables=curve.variables)
     lines = [*_ranges(prover, list(curve.parts.values())), *curve.lines]
     if sp.count_ops(curve.margin) > LONGEST or len(curve.parts) != 1:
@@ -77,7 +66,7 @@ def _by_time_method(declaration: Declaration, found: Amplification, prover: Prov
         raise NoShortForm
     end, constants, line = limit
     required = prover.tidy(end * bottom - top)
-    again = WorkedLine(f"Put in {name}{', and clear its denominator' * (bottom != 1)}.", at_least_zero(required))
+    again = WorkedLine(f"Put in {name}{', and clear its denominator' * (bottom != 1)}.", inequalities(required))
     return Reduction([*lines, line, again], replace(prover, constants=constants), [required])
 
 
@@ -132,7 +121,7 @@ def _quotient(g: sp.Symbol, lead: sp.Expr, value: sp.Expr) -> Iterator[WorkedLin
 
 
 def _stated(
-    g: sp.Symbol, terms: Sequence[sp.Expr], test: Criterion, values: Sequence[sp.Expr], what: str, taken: set[str]
+    g: sp.Symbol, terms: Sequence[sp.Expr], test: RootCriterion, values: Sequence[sp.Expr], what: str, taken: set[str]
 ) -> Iterator[WorkedLine]:
     free = (letter for letter in "ABCDEFGHJKLM" if letter not in taken and letter != str(g))
     letters = {letter: sp.Symbol(name) for letter, name in zip(LETTERS[: len(terms)], free, strict=False)}

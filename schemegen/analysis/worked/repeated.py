@@ -15,7 +15,7 @@ from schemegen.analysis.fourier.numbers import in_numbers
 from schemegen.analysis.fourier.symbol import fourier_symbol
 from schemegen.analysis.worked.lines import WorkedLine
 from schemegen.analysis.worked.phases import NoShortForm, conjugate, half_angles, in_variables
-from schemegen.analysis.worked.signs import Argument, Place, Prover, factored
+from schemegen.analysis.worked.signs import Argument, PhasePoint, Prover, factored
 from schemegen.model.declaration import Declaration
 from schemegen.spelling import to_text
 
@@ -25,7 +25,7 @@ def repeated_roots(
     found: Amplification,
     prover: Prover,
     groups: Sequence[Sequence[sp.Expr]],
-    places: Sequence[Place],
+    places: Sequence[PhasePoint],
 ) -> tuple[Argument, Boolean]:
     """The lines, and the further condition. The prover knows that no root is outside, and `places` were the worst."""
     degree = sp.degree(found.polynomial, declaration.root)
@@ -42,7 +42,7 @@ def repeated_roots(
     if len(declaration.step.fields) > 1 or not sp.sympify(found.polynomial).is_Add:
         raise NoShortForm
 
-    def vanishing(at: Place) -> Boolean:
+    def vanishing(at: PhasePoint) -> Boolean:
         zeros = ([relation(sp.Eq, prover.tidy(sp.expand(each.xreplace(at)))) for each in group] for group in groups)
         return sp.Or(*(sp.And(*group) for group in zeros))
 

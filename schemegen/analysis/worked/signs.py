@@ -25,7 +25,7 @@ from schemegen.model.equations import Equation
 from schemegen.spelling import to_text
 
 Argument = list[WorkedLine]
-Place = dict[sp.Symbol, sp.Expr]
+PhasePoint = dict[sp.Symbol, sp.Expr]
 
 BY_COMPUTER = "This step is by computer algebra"
 LONGEST = 90
@@ -70,7 +70,7 @@ def factored(formula: sp.Expr, symbols: Sequence[sp.Symbol] = ()) -> sp.Expr:
     return times(constant, [collected(base) ** power for base, power in found])
 
 
-def at_least_zero(*formulas: sp.Expr) -> tuple[Boolean, ...]:
+def inequalities(*formulas: sp.Expr) -> tuple[Boolean, ...]:
     return tuple(relation(sp.Ge, formula) for formula in formulas)
 
 
@@ -97,7 +97,7 @@ class Prover:
     def tidy(self, formula: sp.Expr) -> sp.Expr:
         return factored(formula, [variable.symbol for variable in self.variables])
 
-    def corners(self, formula: sp.Basic) -> list[Place]:
+    def corners(self, formula: sp.Basic) -> list[PhasePoint]:
         ends = ([(variable.symbol, end) for end in variable.ends] for variable in self.within(formula))
         return list(map(dict, product(*ends)))
 
@@ -131,7 +131,7 @@ class Prover:
                 if base in seen:
                     continue
                 hard = (each for each in formulas if base in dict(factors(each)[1]))
-                line = WorkedLine(f"{BY_COMPUTER}: an inequality in the numbers alone.", at_least_zero(*hard))
+                line = WorkedLine(f"{BY_COMPUTER}: an inequality in the numbers alone.", inequalities(*hard))
             lines.append(line)
         return list(dict.fromkeys(lines))
 
@@ -235,7 +235,7 @@ class Prover:
                 )
                 yield [WorkedLine(words, table=(("term", "coefficient"), *rows)), *self.evidence(*weights)]
 
-    def extremum(self, formula: sp.Expr) -> tuple[Place, Argument] | None:
+    def extremum(self, formula: sp.Expr) -> tuple[PhasePoint, Argument] | None:
         """Where q(s) - K*p(s), with q > 0 and the numbers in K >= 0 alone, first fails: at the largest p/q."""
         if len(self.within(formula)) != 1:
             return None

@@ -7,11 +7,12 @@ from itertools import starmap
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from schemegen.algebra.description import Undecided
+from schemegen.algebra.decide import Undecided
 from schemegen.algebra.rewriting import map_sides, relation
 from schemegen.analysis.fourier.amplification import Amplification, amplification
 from schemegen.analysis.fourier.numbers import in_numbers
 from schemegen.analysis.frozen import Row, linearised, without_signs
+from schemegen.analysis.given import listed
 from schemegen.analysis.nearest import nearest_exact
 from schemegen.analysis.stability.verdict import Stability
 from schemegen.analysis.worked.lines import WorkedLine
@@ -126,12 +127,12 @@ def _by_computer(declaration: Declaration, found: Amplification, result: Stabili
         )
     for angles in result.critical_phases:
         words = "the longest waves fail first" if not any(angles) else "this mode fails first"
-        yield WorkedLine(f"It finds that {words}: {_listed(dict(zip(declaration.phases, angles, strict=True)))}.")
+        yield WorkedLine(f"It finds that {words}: {listed(dict(zip(declaration.phases, angles, strict=True)))}.")
     if result.verdict == "unstable" and result.witness:
         at = dict(zip(declaration.phases, result.witness.phases, strict=True))
         named = {name: value for name, value in result.witness.values.items() if sp.sympify(found.polynomial).has(name)}
         yield WorkedLine(
-            f"For example, at {_listed(named | at)}:", (Equation(abs(declaration.root), result.witness.growth),)
+            f"For example, at {listed(named | at)}:", (Equation(abs(declaration.root), result.witness.growth),)
         )
 
 
@@ -152,7 +153,3 @@ def _rounded(words: str, condition: Boolean) -> WorkedLine:
     digits = {root: root.evalf(7) for root in condition.atoms(sp.CRootOf)}
     shown = map_sides(condition, lambda side: side.xreplace(digits))
     return WorkedLine(f"{words} (The digits are rounded.)" if digits else words, (shown,))
-
-
-def _listed(values: dict[sp.Symbol, sp.Expr]) -> str:
-    return ", ".join(f"{name} = {to_text(value)}" for name, value in values.items())

@@ -19,7 +19,7 @@ NO_GROWTH = "No mode grows if and only if this is at least 0 at every phase."
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class SymbolParts:
     """z = -p + i*y, with w = y^2."""
 
     variables: list[Variable]
@@ -30,9 +30,9 @@ class Spectrum:
     lines: Argument
 
 
-def spectrum(
+def symbol_parts(
     method: sp.Expr, z: sp.Symbol, value: sp.Expr, g: sp.Symbol, phases: Sequence[sp.Symbol], taken: Collection[str]
-) -> Spectrum:
+) -> SymbolParts:
     top, bottom = (half_angles(each, phases) for each in sp.fraction(sp.together(value)))
     product, size = top * conjugate(bottom), bottom * conjugate(bottom)
     real, imaginary = (product + conjugate(product)) / 2, (product - conjugate(product)) / (2 * sp.I)
@@ -49,7 +49,7 @@ def spectrum(
         WorkedLine(f"{kind}Write {meanings}.", tuple(map(Equation, parts, parts.values()))),
         WorkedLine(NO_GROWTH, (Equation(1 - abs(g) ** 2, margin),)),
     ]
-    return Spectrum(variables, parts, margin, lines)
+    return SymbolParts(variables, parts, margin, lines)
 
 
 def interval(margin: sp.Expr, name: sp.Symbol) -> tuple[sp.Expr, dict[sp.Symbol, sp.Expr], WorkedLine] | None:

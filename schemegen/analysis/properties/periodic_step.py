@@ -22,8 +22,8 @@ from schemegen.model.symbols import GridValue, Limiter, grid_values, inline_limi
 
 Number = Any
 """A `Fraction`, or a float where the arithmetic cannot be exact."""
-Point = tuple[int, ...]
-Array = dict[Point, Number]
+Index = tuple[int, ...]
+Array = dict[Index, Number]
 Arrays = dict[tuple[str, sp.Rational], Array]
 MARGIN = 1e-7
 """The relative change that counts when the arithmetic was not exact."""
@@ -47,12 +47,12 @@ _OPERATIONS: dict[Any, Any] = {
 } | {getattr(sp, name): getattr(math, name) for name in ("exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")}
 
 
-class NoTrial(Exception):
+class CannotStep(Exception):
     """The step cannot be taken on a periodic grid of real numbers."""
 
 
 def evaluator(expression: sp.Basic) -> Callable[[Callable[[sp.Symbol], Number]], Any]:
-    """The expression as a function of a way to look its symbols up. Raises `NoTrial`."""
+    """The expression as a function of a way to look its symbols up. Raises `CannotStep`."""
     if expression.is_Symbol:
         return lambda read: read(expression)
     if expression in (sp.true, sp.false):
@@ -64,13 +64,13 @@ def evaluator(expression: sp.Basic) -> Callable[[Callable[[sp.Symbol], Number]],
         pieces = [(evaluator(value), evaluator(test)) for value, test in expression.args]
         return lambda read: next(value(read) for value, test in pieces if test(read))
     if expression.func not in _OPERATIONS:
-        raise NoTrial
+        raise CannotStep
     operation, arguments = _OPERATIONS[expression.func], list(map(evaluator, expression.args))
     return lambda read: operation(*(argument(read) for argument in arguments))
 
 
 @dataclass(frozen=True)
-class Trial:
+class PeriodicStep:
     declaration: Declaration
     values: Mapping[sp.Symbol, sp.Expr]
     """A number for every parameter and step."""
@@ -86,7 +86,7 @@ class Trial:
         return 4 * reach + (8 if all(is_explicit for _, is_explicit, _ in self._formulas) else 20)
 
     @cached_property
-    def points(self) -> list[Point]:
+    def points(self) -> list[Index]:
         return list(product(range(self.size), repeat=len(self.declaration.axes)))
 
     @cached_property
@@ -112,12 +112,12 @@ class Trial:
             exact = [explicit[update.targets[0]]] if is_explicit else [e.residual for e in update.equations]
             numeric = [inline_limiters(formula.xreplace(dict(self.values))) for formula in exact]
             if any(not isinstance(s, GridValue) or any(s.spectral) for f in numeric for s in f.free_symbols):
-                raise NoTrial
+                raise CannotStep
             formulas.append((update, is_explicit, list(map(evaluator, numeric))))
         return formulas
 
     @cached_property
-    def _moves(self) -> dict[GridValue, Point]:
+    def _moves(self) -> dict[GridValue, Index]:
         step, axes = self.declaration.step, self.declaration.axes
         reads = grid_values(*(equation.residual for equation in step.equations))
         return {value: tuple(int(sp.floor(value.along(axis))) for axis in axes) for value in reads}
@@ -138,7 +138,7 @@ class Trial:
         return {field.name: arrays[field.name, field.newest] for field in fields}
 
     def _everywhere(self, formula: Any, arrays: Arrays) -> Array:
-        def at(point: Point) -> Number:
+        def at(point: Index) -> Number:
             def read(value: GridValue) -> Number:
                 place = tuple((k + move) % self.size for k, move in zip(point, self._moves[value], strict=True))
                 return arrays[value.field, value.time][place]
@@ -175,7 +175,7 @@ class Trial:
             yield {point: Fraction(sum(profile[k] for k in point)) for point in self.points}
 
     def variation(self, array: Array) -> Number:
-        def next_to(point: Point, axis: int) -> Point:
+        def next_to(point: Index, axis: int) -> Index:
             return tuple((k + (a == axis)) % self.size for a, k in enumerate(point))
 
         return sum(abs(array[next_to(p, axis)] - array[p]) for p in self.points for axis in range(len(p)))
