@@ -118,9 +118,11 @@ def parse_entries(text: str, origin: str = "") -> list[Entry]:
     entries: list[tuple[str, list[Place]]] = []
     for number, line in enumerate(split_lines(text), start=1):
         code = _code(line)
+        place = Place(number, line, origin=origin and f"{origin}, line {number}")
+        if line.strip() == "#endif" and entries and entries[-1][0] == "scheme":
+            raise SchemeError("#if is not supported", "Keep only the lines that are compiled.", _value(place, line, 0))
         if not code.strip():
             continue
-        place = Place(number, line, origin=origin and f"{origin}, line {number}")
         key = _KEY.match(code)
         if key and plain_word(key[1]) in _SPELLINGS:
             entries.append((_SPELLINGS[plain_word(key[1])], [_value(place, code, key.end())]))

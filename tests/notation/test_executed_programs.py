@@ -30,6 +30,26 @@ UPDATES = [
     f"for i in range(1, N-1):\n v[i] = {POINT}\n u[i] = v[i]",
     f"for i in range(1, N-1)[::-1]:\n u[i] = {POINT}",
     f"i = N - 2\nwhile i > 0:\n u[i] = {POINT}\n i -= 1",
+    f"for i in reversed(range(N-2, 0, -1)):\n u[i] = {POINT}\nv[:] = u\nu = 0.5*(u + v)",
+    f"for i in range(1, N-1):\n v[i] = {POINT}\nu[1:-1] = v[1:-1]",
+    f"for i in range(1, N-1):\n v[i] = {POINT}\nfor j in range(1, N-1):\n u[j] = v[j]",
+    f"u = w = u + r*{ROLLS}\nu = 0.5*(u + w)",
+    f"t = u\nu = u + 2*r*{ROLLS}\nu = 0.5*(t + u)\nif abs(u).max() > 1e9:\n break",
+]
+HALF_SWEEP = "def half(a, b):\n for i in range(1, N-1):\n  b[i] = a[i] + r/2*(a[i+1] - 2*a[i] + a[i-1])\n"
+METHOD = (
+    "class S:\n def __init__(self, u):\n  self.u = u\n  self.q = 2*r\n def step(self):\n  u = self.u.copy()\n"
+    "  for i in range(1, N-1):\n   self.u[i] = u[i] + self.q*(u[i+1] - 2*u[i] + u[i-1])\ns = S(u)\n"
+)
+PROGRAMS = [
+    *(("", update) for update in UPDATES),
+    (HALF_SWEEP, "half(u, v)\nhalf(v, u)"),
+    (HALF_SWEEP, "half(u, u)\nhalf(u, u)"),
+    (METHOD, "s.step()"),
+    ("def look(a):\n u = 0.5*a\n", f"u = u + r*{ROLLS}\nlook(u)"),
+    ("def twice(x):\n x = 2*x\n return x\n x *= 3\n", f"w = twice(u)\nu = w - u + r*{ROLLS}"),
+    ("k = 2*r\n", f"u = u + k*{ROLLS}"),
+    ("A = np.eye(N) + r*(np.eye(N, k = 1) - 2*np.eye(N) + np.eye(N, N, -1))\n", "u = A @ u"),
 ]
 ENDINGS = ["", "u[:2] = 0", "u[0] = 0", "error = np.abs(u).max()", "old = u", "for i in range(3):\n u[i] = 0"]
 
@@ -63,9 +83,10 @@ def determinant(declaration, g):
     return np.linalg.det(matrix)
 
 
-@pytest.mark.parametrize("seed", range(len(UPDATES)))
+@pytest.mark.parametrize("seed", range(len(PROGRAMS)))
 def test_the_amplification_factor_is_that_of_the_running_code(seed):
-    code = SET_UP + looped(f"{UPDATES[seed]}\n{random.Random(seed).choice(ENDINGS)}")
+    definitions, update = PROGRAMS[seed]
+    code = SET_UP + definitions + looped(f"{update}\n{random.Random(seed).choice(ENDINGS)}")
     declaration = declared(code)
     assert not declaration.provisos
     assert abs(determinant(declaration, executed(code, 3) / executed(code, 2))) < 1e-10
@@ -87,6 +108,18 @@ def test_the_amplification_factor_is_that_of_the_running_code(seed):
         (looped(f"for i in range(1, N-1):\n w = {POINT}\nu[i] = w"), "outside the loop"),
         (looped("for i in range(1, N-1):\n u[n+1,i] = u[n,i] + r*(u[n+1,i+1] - u[n+1,i-1])"), "read before"),
         (looped("u[1:20] += r*(u[2:21] - u[:19])\nu[20:-1] += r*(u[21:] - u[19:-2])"), "part of the grid"),
+        (looped(f"u = u + r*{ROLLS}\nbreak"), "always taken"),
+        (looped(f"u = u + r*{ROLLS}\nnt and smooth(u)"), "not understood"),
+        (looped(f"u = u + r*{ROLLS}//2"), "no plain quotient"),
+        (looped(f"u = u + r*{ROLLS}\nw = u\nw *= 0.5"), "makes no copy"),
+        (looped(f"u_copy = u\nu += r*{ROLLS}\nu = (u + u_copy)/2"), "makes no copy"),
+        (looped(f"for s in range(2):\n if s == 0:\n  u = u/2\n u = u + r*{ROLLS}"), "under an `if`"),
+        (looped(f"for i in range(1, N-1):\n u[i] = {POINT}\n i += 1"), "changes i within"),
+        (looped("for i in range(1, N-1):\n c = u[i]\n u[i] += r*(u[i+1] - 2*c + b)\n b = c"), "another point"),
+        (looped("for i in range(N):\n F[i] = u[n,i] - u[n,i-1]\n u[n+1,i] = u[n,i] + F[i+1] - F[i]"), "read before"),
+        ("q = r*np.ones(N)\nq[50:] *= 2\n" + looped(f"u = u + q*{ROLLS}"), "this way to set it"),
+        ("time = 0\n" + looped(f"time += dt\nu = u + r*{ROLLS} + time*u"), "changes from step to step"),
+        (f"def f(u, t):\n return {ROLLS}\nodeint(f, u, times)", "handed to other code"),
     ],
 )
 def test_code_that_does_something_else_than_it_seems_is_refused(code, words):
@@ -95,11 +128,17 @@ def test_code_that_does_something_else_than_it_seems_is_refused(code, words):
 
 
 def test_a_quotient_of_whole_numbers_is_no_fraction_in_c():
-    with pytest.raises(SchemeError, match="whole number 0"):
+    with pytest.raises(SchemeError, match="quotient of whole numbers"):
         declared("for (i = 1; i < N; i++)\n v[i] = u[i] + 1/2*r*(u[i+1] - 2*u[i] + u[i-1]);")
 
 
-@pytest.mark.parametrize("line", ["u[u < 0] = 0", "u[:40] *= 0.5", "dt *= 1.1", "if u[5] > 0:\n continue"])
+@pytest.mark.parametrize(
+    "line",
+    [
+        *("u[u < 0] = 0", "u[sponge] = 0", "u[:40] *= 0.5", "u[a:b] *= 0.5", "dt *= 1.1", "dt = dx/abs(u).max()"),
+        *("if u[5] == 0:\n continue", "w = smooth(u)", "add_dispersion(u)", "damp()", "if n == 0:\n r = 2*r"),
+    ],
+)
 def test_a_line_that_is_left_out_and_could_act_is_a_proviso(line):
     (proviso,) = declared(SET_UP + looped(f"{line}\nu[1:-1] += r*{SLICES}")).provisos
     assert "line 1" in proviso

@@ -52,6 +52,10 @@ def answer(text):
         "for (n = 0; n < M; n++) { /* step */\n for (i = 1; i < N; i++)\n"
         "  v[i] = u[i] + D*dt/(dx*dx)*(u[i-1] - 2.0f*u[i] + u[i+1]);\n w = u; u = v; v = w;\n"
         ' if (n % 9 == 0) printf("%f\\n", u[1]);\n}',
+        "for n in 1:M\n F = (u[2:N] - u[1:N-1])/dx\n u[2:N-1] .+= D*dt*(F[2:N-1] - F[1:N-2])/dx\nend",
+        "for n = 1:M\n if n > 9, plot(u), end\n u(2:end-1) = u(2:end-1) + D*dt*diff(u, 2)/dx^2;\n%{\nu = 0;\n%}\nend",
+        "for (i = 1; i < N; i++) v[i] = u[i] + D*dt/(dx*dx)*(u[i-1] - 2*u[i] + u[i+1]); for (i = 1; i < N; ++i) "
+        "u[i] = v[i];",
         "do i = 1, n\n ip = i + 1\n if (ip > n) ip = 1\n v(i) = u(i) + D*DT/DX**2*(u(ip) - 2*u(i) + u(im1))\nend do",
         "for i = 2:N\n v(i) = u(i)/2 + D*dt/dx^2*(u(i+1) - 2*u(i) + u(i-1))/2;\n v(i) = 2*v(i);\nend",
         "for i = 1:N\n if i == 1\n  v(i) = 0;\n else\n  v(i) = u(i) + D*dt/dx^2*(u(i+1) - 2*u(i) + u(i-1));\n end\nend",
@@ -113,6 +117,9 @@ def test_yees_scheme_in_whole_indices_is_of_second_order():
         ("for i = 2:2:N\n v(i) = u(i) + dt*(u(i+1) - u(i-1));\nend", "stride"),
         ("for i = 2:5\n v(i) = u(i+1) - u(i);\nend\nfor i = 6:9\n v(i) = u(i) - u(i-1);\nend", "set twice"),
         ("for i = 2:N\n d(i) = u(i) + d(i-1);\nend\nfor i = N:-1:1\n u(i) = d(i) + u(i+1);\nend", "elimination"),
+        ("for (n in 1:M) {\n u[2:N-1] <- u[2:N-1] + dt*(u[3:N] - u[1:N-2])\n}", "both ends of the range"),
+        ("for n = 1:M\n u(2:N-1) = u(3:N) - u(1:N-2);\n apply_filter\nend", "not understood"),
+        ("I = 2:2:N;\nfor n = 1:M\n u(I) = u(I+1) - u(I-1);\nend", "stride"),
     ],
 )
 def test_what_cannot_be_followed_is_refused(code, words):

@@ -73,7 +73,7 @@ def read_written(source: Source, vocabulary: Vocabulary, axes: tuple[str, ...]) 
             for tier in _tiers(written, spatial)
         ]
         # A program sets its newest array, whatever that is called.
-        is_program = code.has_copies(resolved) or any(source.loops.values())
+        is_program = code.has_copies(resolved) or source.has_loops
         tiers = tiers + as_code if named_levels and not is_program else as_code + tiers
     if len(axes) > 1 and not any(STEP[axis].name in value_names(equations, vocabulary) for axis in axes[1:]):
         tiers += [[replace(each, has_one_space_step=True) for each in tier] for tier in tiers[:3]]

@@ -6,7 +6,7 @@ A slice is an index whose offset is how much later it starts than the slice on t
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from schemegen.errors import SchemeError
@@ -35,9 +35,17 @@ def for_one_point(
         readings.append(f"what sets single nodes (line {left_out}) is left out: give it under `boundary`")
     taken = {token.text for line in inner for token in line} | {*own}
     letters = [letter for letter in "jiklm" if letter not in taken]
+    counters = {len(own): own for own in map(_counters, inner[::-1]) if own}
     ranks: dict[str, int] = {}
     inner[-1:] = [_with_target_sliced(line, {*fields}, inner[:-1]) for line in inner[-1:]]
-    return [_without_slices(_with_powers(line, own, readings), letters, ranks, fields) for line in inner]
+    return [_without_slices(_with_powers(line, own, readings), letters, counters, ranks, fields) for line in inner]
+
+
+def _counters(line: Statement) -> list[str]:
+    """The letters of `u[n+1,i] = ...`."""
+    spans = _parted(line, 1, closing(line, 1)) if line[1:] and line[1].kind == "OPEN" else []
+    is_plain = all(span and line[span.start].kind == "NAME" and not _colons(line, span) for span in spans)
+    return [line[span.start].text for span in spans] if is_plain else []
 
 
 def _with_whole_names(lines: Sequence[Statement]) -> list[Statement]:
@@ -184,9 +192,16 @@ def _with_target_sliced(line: Statement, fields: Collection[str], before: Sequen
 
 
 def _without_slices(
-    line: Statement, letters: Sequence[str], ranks: dict[str, int], fields: Collection[str]
+    line: Statement,
+    letters: Sequence[str],
+    counters: Mapping[int, Sequence[str]],
+    ranks: dict[str, int],
+    fields: Collection[str],
 ) -> Statement:
-    """`ranks` has the arrays that were set as wholes from slices, whose first entry has the index 0."""
+    """`ranks` has the arrays that were set as wholes from slices, whose first entry has the index 0.
+
+    A slice takes its letter from the `counters` of the statements for one point, if they have as many indices.
+    """
     groups = [(k, closing(line, k)) for k in range(1, len(line)) if line[k].kind == "OPEN"]
     items = {k: _parted(line, k, end) for k, end in groups}
     sliced = {k: [span for span in spans if _colons(line, span)] for k, spans in items.items()}
@@ -200,7 +215,10 @@ def _without_slices(
             "a slice of a formula is not supported", "Give the formula a name first.", line[loose[0]].place
         )
     rank = max(map(len, sliced.values()))
-    names = sorted(letters[:rank])
+    opener = next(k for k, spans in sliced.items() if len(spans) == rank)
+    beside = counters.get(len(items[opener]), ())
+    names = [letter for letter, span in zip(beside, items[opener], strict=False) if span in sliced[opener]]
+    names = names or sorted(letters[:rank])
     first = 1 if any(line[k].text == "(" for k in sliced) or any(token.text == "end" for token in line) else 0
     is_whole = line[1].kind == "EQUALS"
     left = [] if is_whole else [_ends(line, span, first) for span in next(iter(sliced.values()))]

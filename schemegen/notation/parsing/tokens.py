@@ -98,8 +98,11 @@ _FORTRAN_DOUBLE = re.compile(
     r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?P<name>[dD][0-9]+|[dD](?=[-+][0-9]))(?:(?<=[dD])[-+][0-9]+)?(?![\w.])"
 )
 _END = r"(?![A-Za-z])"
+SLASH_COMMENT = r"//(?!\s*[\d.]+\s*(?:$|[-+*/),]))"
+BANG_COMMENT = r"(?<![\w)])!(?!=)"
+"""They start a comment, unless they could be Python's division or a factorial."""
 _IGNORED = (
-    rf"\s+|[$~]|//.*|!(?!=).*|\.copy\(\)|\\limits"
+    rf"\s+|[$~]|{SLASH_COMMENT}.*|{BANG_COMMENT}.*|\.copy\(\)|\\limits"
     r"|\\[][(),;:! ]|\\$|\.(?=[\s$]*(?:\\[])])?\s*$)|(?:np|jnp|numpy|math|torch)\.(?=[a-z])|\\(?:left|right)\."
     r"|\\(?:begin|end)\{(?:align|aligned|equation|gather|gathered|split|eqnarray|multline)\*?\}|\\(?:label|tag|hspace)\{[^{}]*\}"
     rf"|\\(?:vec|bm|left|right|[bB]igg?[lr]?|q?quad|displaystyle|textstyle|nonumber|notag|rm){_END}"
@@ -209,6 +212,7 @@ def _scan(text: str, position: int) -> tuple[list[Piece], int]:
     if plain != character and all(unicodedata.category(c) != "Mn" or c in _COMBINING for c in plain):
         return _pieces(plain), position + 1
     remedies = {
+        "!": "Write a factorial as its number. For a comment, use #.",
         "±": "Write one formula for each sign.",
         "?": "If a character was lost in saving the file, type it again and save as UTF-8.",
     }

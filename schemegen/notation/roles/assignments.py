@@ -15,7 +15,7 @@ from schemegen.methods.assembly import Names
 from schemegen.model.equations import Equation
 from schemegen.model.symbols import GridValue, grid_values, moved
 
-Sweep = tuple[int, tuple[tuple[str, int], ...]]
+Sweep = tuple[object, tuple[tuple[str, int], ...]]
 """Which loop a statement is in, and each axis of that loop with its direction, the outermost first."""
 
 

@@ -106,16 +106,16 @@ class Written:
         )
 
     def _is_solved(self, statement: Equation) -> bool:
-        around = self.source.loops.get(statement.place.line, ()) if statement.place else ()
+        around = self.source.loops_around(statement.place)
         return any(not loop.direction and loop.letter == getattr(statement.left, "field", "") for loop in around)
 
     def sweep(self, statement: Equation, convention: Convention, number: int) -> assignments.Sweep | None:
         """Its loop over the points. Where the code shows none, each statement is one by itself, run upwards."""
-        around = self.source.loops.get(statement.place.line, ()) if statement.place else ()
+        around = self.source.loops_around(statement.place)
         loops = [loop for loop in around if loop.letter in convention.indices]
-        if any(self.source.loops.values()):
+        if self.source.has_loops:
             return (
-                (loops[-1].line, tuple((convention.indices[each.letter], each.direction) for each in loops))
+                (loops[-1], tuple((convention.indices[each.letter], each.direction) for each in loops))
                 if loops
                 else None
             )

@@ -138,7 +138,7 @@ def _agreeing(
 def _implied_step(written: Written, candidate: Candidate) -> dict[sp.Symbol, sp.Expr]:
     """Code with a number in the place of its mesh ratio fixes dt, if some positive dt makes it agree."""
     declaration = candidate.declaration
-    is_code = candidate.convention.levels is not None or any(written.source.loops.values())
+    is_code = candidate.convention.levels is not None or written.source.has_loops
     has_step = DT in declaration.equalities or any(e.residual.has(DT) for e in declaration.step.equations)
     if not is_code or has_step or candidate.unknown or not declaration.pde or declaration.pde.is_steady:
         return {}

@@ -52,12 +52,13 @@ def has_copies(resolved: Sequence[Node]) -> bool:
 
 def with_sweeps(written: Written, chosen: Candidate, is_sliced: bool) -> tuple[Candidate, tuple[Alternative, ...]]:
     """Code in a loop sweeps, a slice is read whole before it is written, and an update alone is taken to be copied."""
-    if chosen.convention.levels is None or is_sliced or not chosen.convention.indices:
+    may_sweep = written.source.has_loops or not is_sliced
+    if chosen.convention.levels is None or not may_sweep or not chosen.convention.indices:
         return chosen, ()
     swept = written.under(replace(chosen.convention, sweeps=True), chosen.reading.ratios)
     if swept.declaration.step == chosen.declaration.step:
         return chosen, ()
-    if any(written.source.loops.values()):
+    if written.source.has_loops:
         written.source.readings.append(f"the loop is {_SWEPT}")
         return swept, (Alternative(f"with {_COPIED}", chosen.declaration),)
     written.source.readings.append(f"the update is read with {_COPIED}")

@@ -33,11 +33,20 @@ class Source:
     entries: Sequence[Entry]
     readings: list[str] = field(default_factory=list)
     """What has been inferred so far."""
-    loops: Mapping[int, tuple[Loop, ...]] = field(default_factory=dict)
-    """The loops around each line of the scheme, if it is code."""
+    loops: Mapping[Place, tuple[Loop, ...]] = field(default_factory=dict)
+    """The loops around each statement of the scheme, if it is code."""
     is_backward: bool = False
     formulas: list[Node] = field(default_factory=list)
     """The scheme's equations, once they are parsed."""
+
+    @property
+    def has_loops(self) -> bool:
+        return any(self.loops.values())
+
+    def loops_around(self, place: Place | None) -> tuple[Loop, ...]:
+        starts = (each for each in self.loops if place and (each.line, each.text) == (place.line, place.text))
+        own = [each for each in starts if place and each.column <= place.column]
+        return self.loops[max(own, key=lambda each: each.column)] if own else ()
 
     def under(self, key: str) -> list[Entry]:
         return [entry for entry in self.entries if entry.key == key]

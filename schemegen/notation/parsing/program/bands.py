@@ -8,18 +8,20 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from schemegen.notation.parsing.program.branches import is_single_case
 from schemegen.notation.parsing.program.lines import (
     NAME,
     ONE_NODE,
+    ONE_ROW,
+    READS_ONLY,
     Line,
     Loop,
-    applied,
+    applications,
     names,
     outermost,
-    parted,
+    split_outer,
     substituted,
 )
-from schemegen.notation.parsing.program.omissions import OUTPUT
 from schemegen.notation.parsing.program.time_step import arrays_in
 
 _VECTOR = "§"
@@ -29,7 +31,8 @@ _SPELLINGS = (
     (r"\.dot\(", "*("),
     (r"\b(?:sparse|full|cs[rc]_matrix)\((?=[^,]*\)$)", "("),
 )
-_REMEDY = "Write one row of it, as in `-r*u[n+1,j-1] + (1 + 2*r)*u[n+1,j] - r*u[n+1,j+1] = u[n,j]`."
+_INSIDE = re.compile(rf"({NAME})(?:[-+]\d)?(?:>=?\d|[!~]=\w+(?:-\d)?|<=?{NAME}(?:-\d)?)")
+"""A test that holds in all the inner rows."""
 
 
 def with_stencils_for_matrices(lines: Sequence[Line], fields: Collection[str], readings: list[str]) -> list[Line]:
@@ -47,11 +50,12 @@ def with_stencils_for_matrices(lines: Sequence[Line], fields: Collection[str], r
             raise line.refusal(problem, "Give its two values two names, or make the matrix afterwards.")
         outdated.pop(name, None)
         outdated |= {matrix: name for matrix, formula in matrices.items() if name in names(formula)}
-        is_for_a_wall = any(map(ONE_NODE.fullmatch, line.indices)) or any("==" in g.tests[-1] for g in line.guards)
+        is_for_a_wall = any(map(ONE_NODE.fullmatch, line.indices))
+        is_for_a_wall |= any(is_single_case(guard.tests[-1], names(" ".join(line.indices))) for guard in line.guards)
         is_changed = name in line.reads and line.loops and not line.indices and name in matrices
-        call = next(reversed(list(applied(line.text))), None) if not line.sides[0] else None
-        if is_changed or (call and matrices.keys() & names(line.text) and not OUTPUT.search(call[0])):
-            raise line.refusal("this change of a matrix is not supported", _REMEDY)
+        call = next(reversed(list(applications(line.text))), None) if not line.sides[0] else None
+        if is_changed or (call and matrices.keys() & names(line.text) and not READS_ONLY.fullmatch(call[0])):
+            raise line.refusal("this change of a matrix is not supported", ONE_ROW)
         if not line.sides[0]:
             found.append(line)
         elif name in {*filled, *matrices} and line.indices and is_for_a_wall:
@@ -63,24 +67,36 @@ def with_stencils_for_matrices(lines: Sequence[Line], fields: Collection[str], r
         ):
             bands[name] = {0: _VECTOR} if start[1].endswith(("eye", "identity")) else {}
         elif offset is not None and name not in line.reads and (name in bands or name not in matrices):
+            _require_all_inner_rows(line)
             bands.setdefault(name, {})[offset] = _diagonal(line.sides[1], offset, line, arrays)
             matrices[name] = " + ".join(bands[name].values())
         elif name in {*filled, *matrices} and line.indices:
-            raise line.refusal("this change of a matrix is not supported", _REMEDY)
+            raise line.refusal("this change of a matrix is not supported", ONE_ROW)
         elif _VECTOR not in (formula := _products(_with_matrices(line, matrices, arrays), arrays - {*matrices})):
-            found.append(line.saying(f"{line.sides[0]} = {formula}") if formula != line.sides[1] else line)
-        elif len(sides := parted(formula, r"\\")) == 2 and _VECTOR not in sides[1] and _is_linear(sides[0]):
+            found.append(line.with_text(f"{line.sides[0]} = {formula}") if formula != line.sides[1] else line)
+        elif len(sides := split_outer(formula, r"\\")) == 2 and _VECTOR not in sides[1] and _is_linear(sides[0]):
             found += _solving(line, *sides)
         elif line.target and not line.indices and "\\" not in formula and _is_linear(formula):
-            matrices[name] = line.saying(formula).text
+            _require_all_inner_rows(line)
+            matrices[name] = line.with_text(formula).text
             bands.pop(name, None)
         else:
-            raise line.refusal("this use of a matrix is not supported", _REMEDY)
+            raise line.refusal("this use of a matrix is not supported", ONE_ROW)
     readings += [f"only the inner rows of {', '.join(matrices)} are read"] * bool(matrices)
     for line in (line for line in found if re.search(r"\\|\b(?:inv|\w*solve\w*|thomas|tdma)\s*\(", line.sides[1])):
         if line.sides[0]:
-            raise line.refusal("this way to solve a linear system is not supported", _REMEDY)
+            raise line.refusal("this way to solve a linear system is not supported", ONE_ROW)
     return found
+
+
+def _require_all_inner_rows(line: Line) -> None:
+    counters = names(" ".join(line.indices))
+    cases = [guard.tests[-1] for guard in line.guards if guard.tests[-1]]
+    tests = (_INSIDE.fullmatch(re.sub(r"[\s()]", "", t)) for case in cases for t in re.split(r"&+|\band\b", case))
+    is_inside = all(found and found[1] in counters for found in tests)
+    is_rest = all(is_single_case(test, counters) for guard in line.guards for test in guard.tests[:-1])
+    if not is_inside or not is_rest or any(loop.stride != "1" for loop in line.loops if loop.letter in counters):
+        raise line.refusal("a matrix that is set under `if`, or in some rows only, is not supported", ONE_ROW)
 
 
 def _band(line: Line) -> int | None:
@@ -92,9 +108,9 @@ def _band(line: Line) -> int | None:
 
 
 def _diagonal(weight: str, offset: int, line: Line, arrays: Collection[str]) -> str:
-    weight = re.sub(r"^\[([^,]*)\]\s*\*.*", r"\1", weight)
+    weight = re.sub(r"^\[([^][,]*)\]\s*\*[^][]*$", r"\1", weight)
     if not {*names(weight)}.isdisjoint(arrays) or "[" in weight:
-        raise line.refusal("a matrix whose diagonals vary is not supported", _REMEDY)
+        raise line.refusal("a matrix whose diagonals vary is not supported", ONE_ROW)
     return f"({weight})*{f'roll({_VECTOR}, {-offset})' if offset else _VECTOR}"
 
 
@@ -102,7 +118,7 @@ def _with_matrices(line: Line, matrices: dict[str, str], arrays: Collection[str]
     text = line.sides[1]
     for pattern, plain in _SPELLINGS:
         text = re.sub(pattern, plain, text)
-    while call := next(applied(text, rf"(?:{_MAKERS}|dot|matmul|(?:sp)?solve|inv)\b"), None):
+    while call := next(applications(text, rf"(?:{_MAKERS}|dot|matmul|(?:sp)?solve|inv)\b"), None):
         name, items, start, end = call
         if name in ("dot", "matmul", "solve", "spsolve") and len(items) == 2:
             formula = f"({items[0]})" + ("\\" if "solve" in name else "*") + f"({items[1]})"
@@ -118,7 +134,8 @@ def _bands(maker: str, items: Sequence[str], line: Line) -> list[tuple[str, int]
     values = [re.sub(r"^(?:k|offsets)\s*=\s*", "", item) for item in items]
     weights, offsets = list[str](), ["0"]
     if maker.endswith("eye") or maker == "identity":
-        weights, offsets = ["1"], [v for v, item in zip(values, items, strict=True) if item[:2] == "k="] or offsets
+        given = (k for k, item in enumerate(items) if re.match(r"k\s*=", item) or (k == 2 and "=" not in item))
+        weights, offsets = ["1"], [values[k] for k in given] or offsets
     elif maker == "diag":
         weights, offsets = values[:1], values[1:] or offsets
     elif maker.endswith("diags") and values[1:]:
@@ -126,7 +143,7 @@ def _bands(maker: str, items: Sequence[str], line: Line) -> list[tuple[str, int]
     elif maker == "Tridiagonal" or (maker == "gallery" and "tridiag" in values[0]):
         weights, offsets = values[-3:], ["-1", "0", "1"]
     if len(weights) != len(offsets) or not all(re.fullmatch(r"[-+]?\d{1,2}", offset) for offset in offsets):
-        raise line.refusal("this way to make a matrix is not supported", _REMEDY)
+        raise line.refusal("this way to make a matrix is not supported", ONE_ROW)
     return list(zip(weights, map(int, offsets), strict=True))
 
 
@@ -135,7 +152,7 @@ def _entries(text: str) -> list[str]:
     if span := re.fullmatch(r"(-?\d)\s*:\s*(-?\d)", inner):
         return [str(k) for k in range(int(span[1]), int(span[2]) + 1)]
     if "," in outermost(inner):
-        return parted(inner)
+        return split_outer(inner)
     gaps = [k for k, character in enumerate(outermost(inner.replace(" ", "\t"))) if character == "\t"]
     return [inner[a + 1 : b] for a, b in pairwise([-1, *gaps, len(inner)]) if b > a + 1]
 
@@ -162,7 +179,7 @@ def _products(text: str, arrays: Collection[str]) -> str:
 
 def _is_linear(formula: str) -> bool:
     """Whether every term holds the stand-in once, and as a plain factor."""
-    for term in filter(None, parted(formula, r"(?<![*/^eE])[-+]")):
+    for term in filter(None, split_outer(formula, r"(?<![*/^eE])[-+]")):
         factors = re.findall(r"(?:^|[*/@^']+)[^*/@^']*", outermost(term))
         starts = [sum(map(len, factors[:k])) for k in range(len(factors) + 1)]
         held = [k for k in range(len(factors)) if _VECTOR in term[starts[k] : starts[k + 1]]]
@@ -172,13 +189,13 @@ def _is_linear(formula: str) -> bool:
             continue
         own = term[starts[held[0]] : starts[held[0] + 1]].removeprefix("*").strip(" .-")
         is_raised = any(each.startswith(("^", "**", "'")) for each in factors[held[0] + 1 : held[0] + 2])
-        if is_raised or not (own == _VECTOR or own.startswith("roll(") or (own[0] == "(" and _is_linear(own[1:-1]))):
+        if is_raised or not (own == _VECTOR or own.startswith("roll(") or (own[:1] == "(" and _is_linear(own[1:-1]))):
             return False
     return True
 
 
 def _solving(line: Line, matrix: str, known: str) -> list[Line]:
     unknown, name = line.sides[0], f"known{line.places[0].line}"
-    equation = line.saying(f"{unknown} = {unknown} - ({matrix.replace(_VECTOR, f'({unknown})')}) + {name}")
+    equation = line.with_text(f"{unknown} = {unknown} - ({matrix.replace(_VECTOR, f'({unknown})')}) + {name}")
     solved = Loop(line.places[0].line, line.target, 0)
-    return [replace(each, loops=(*line.loops, solved)) for each in (line.saying(f"{name} = {known}"), equation)]
+    return [replace(each, loops=(*line.loops, solved)) for each in (line.with_text(f"{name} = {known}"), equation)]

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from schemegen.errors import Place
 from schemegen.notation.entries import marked_text
 from schemegen.notation.parsing.program.dialects import language_of
+from schemegen.notation.parsing.program.extents import counter_range
 from schemegen.notation.parsing.program.lines import (
     NAME,
     Guard,
@@ -15,27 +16,15 @@ from schemegen.notation.parsing.program.lines import (
     Routine,
     names,
     outermost,
-    parted,
+    split_outer,
     without_strings,
 )
+from schemegen.notation.parsing.tokens import BANG_COMMENT, SLASH_COMMENT
 
 _LATEX = re.compile(r"\\[A-Za-z\[(]{2}|\\\[|\$|[_^]\{")
 _MATLAB = re.compile(r"\b(?:speye|eye|spdiags|diag|gallery|zeros)\(|^for\s+\w+\s*=\s*\w+\s*:|=\s*[A-Z]\w*\s*\\\s*\w+;")
 """In such code a backslash solves a linear system."""
 _MACRO = re.compile(r"(?:@(?:\.|[\w.]+)\s*)+|Threads\.@threads\s*")
-_DOWNWARD = re.compile(r",\s*-1\s*\)?\s*:?\s*$|:\s*-1\s*[:\]]|(\w+)\s*=\s*\1\s*-|--|-=|reverse")
-_STRIDE = re.compile(
-    r"\brange\([^,]*,[^,]*,(?!\s*(?:-?1|[^\W\d]\w*)\s*\))|:\s*-?(?:[2-9]|\d\d+)\s*[:\]](?!\s*$)|::\s*-?[2-9]|[-+]=\s*(?!1\b)\d"
-    r"|=[^,]*,[^,]*,\s*-?[2-9]\s*$|(\w+)\s*=\s*\1\s*[-+]\s*[2-9]"
-)
-_ENDS = (
-    (r"\bp?range\((?:([^,]*),)?([^,]*)(?:,\s*1)?\)\s*:$", "-1"),
-    (r"=([^;]*);\s*\w+\s*<=([^;]*);", ""),
-    (r"=([^;]*);\s*\w+\s*<([^;]*);", "-1"),
-    (r"(?:=|∈|\bin\b)([^:,]*):(?:\s*1\s*:)?([^:,]+)$", ""),
-    (r"=([^:,]*),([^:,]*)$", ""),
-)
-"""A counter's first value and its bound, and how the last value lies to the bound."""
 _END = re.compile(
     r"\}|end\s*(?:do|for|while|if|function|subroutine|program)?(?:\s+\w+)?\s*(?=[;,]|$)|\d+\s+continue", re.I
 )
@@ -86,17 +75,19 @@ def statements_of(places: Sequence[Place]) -> list[Line]:
 def _without_comments(places: Sequence[Place]) -> Iterator[Place]:
     texts = [marked_text(place) for place in places]
     is_matlab = any(re.search(r"^%|;\s*%|^end\b", text) for text in texts)
+    language = language_of(places)
     marks = (
-        r"//|" * (language_of(places) != "Python")
-        + r"(?<=\s\.\.\.)\s+[A-Za-z%](?!.*[-+*/=])|(?<!\w)!(?!=)|"
+        {"Python": "", "Julia": "", "C": "//|"}.get(language, f"{SLASH_COMMENT}|")
+        + {"C": "", "Julia": "", "R": "", "Fortran": "!|"}.get(language, f"{BANG_COMMENT}|")
+        + r"(?<=\s\.\.\.)\s+[A-Za-z%](?!.*[-+*/=])|"
         + ("%" if is_matlab else r"%\s*[A-Za-z]+\s+\w|(?<=\d\s)\s*%\s*[A-Za-z]")
     )
     closer = ""
     for place, whole in zip(places, texts, strict=True):
         text = whole
-        while found := re.search(re.escape(closer) if closer else r"/\*|\"\"\"|'''", text):
+        while found := re.search(re.escape(closer) if closer else r"/\*|\"\"\"|'''|^%\{$", text):
             start = 0 if closer else found.start()
-            closer = "" if closer else found[0].replace("/*", "*/")
+            closer = "" if closer else {"/*": "*/", "%{": "%}"}.get(found[0], found[0])
             end = found.end() + text[found.end() :].find(closer) + len(closer) if closer else found.end()
             is_closed = not closer or closer in text[found.end() :]
             text = text[:start] + (" " * (end - start) + text[end:] if is_closed else "")
@@ -154,8 +145,9 @@ class _Reader:
                 self._close_single(text[mark.end() :])
                 end = mark.end()
             elif not (end := self._header(line, text, indent)):
-                stop = re.search(r";|\}" if self.has_braces else ";", text)
-                end = stop.start() if stop else len(text)
+                # In MATLAB a comma ends a call too.
+                stop = re.match(r"[\w.]+\( *\)(?=,(?!.*::))|.*?(?=;|,\s*end\b" + r"|\}" * self.has_braces + "|$)", text)
+                end = stop.end() if stop else len(text)
                 yield replace(
                     line.part(0, end),
                     loops=tuple(loop for block in self.open for loop in block.loops),
@@ -186,17 +178,9 @@ class _Reader:
         block = _Block(indent + 0.5 if header.endswith(":") else _ONE if is_c or rest[:1] == "{" else _WORD)
         number = line.places[0].line
         if kind == "loop":
-            is_counted = not re.match(r"(do\s+)?while", header, re.I)
-            ranges = parted(header) if header[:4] == "for " and "(" not in header[:6] else [header.split(";")[0]]
-            letters = [re.search(rf"({NAME})\s*(?:=|∈|\bin\b)", each) if is_counted else None for each in ranges]
-            direction = 2 if _STRIDE.search(header) else -1 if _DOWNWARD.search(header) else 1
-            listed = re.search(r"(?:=|\bin)\s*[\[(]([^:;]*,[^:;]*)[\])]\s*:?$", header)
-            ends, items = _ends(header) if len(ranges) == direction == 1 else None, parted(listed[1]) if listed else ()
-            named = re.search(rf"\brange\([^,]*,[^,]*,\s*({NAME})\s*\)", header)
-            stride = named[1] if named else ""
-            block.loops = tuple(
-                Loop(number, each[1] if each else "", direction, ends, tuple(items), stride) for each in letters
-            )
+            if block.ending == _ONE and rest[:1] == ";" and not header.startswith("while"):
+                raise line.refusal("this loop has an empty body", "Remove the semicolon after it.")
+            block.loops = tuple(_loops(header, line.places[0]))
         elif kind == "if":
             test = re.sub(r"(?i)^(?:el(?:se)?\s*)?(?:if|switch)\b|^else|(?:\bthen|:)$", "", header).strip()
             is_later = header[:2].lower() == "el"
@@ -205,21 +189,49 @@ class _Reader:
             before = self.closed.get(len(self.open)) if is_later else None
             block.guard = Guard(before.line, (*before.tests, test)) if before else Guard(number, (test or "?",))
         else:
-            block.routine = _routine(header)
+            block.routine = _routine(header, number)
         self.open.append(block)
         return match.end()
 
 
-def _ends(header: str) -> tuple[str, str] | None:
-    found = ((match, shift) for pattern, shift in _ENDS if (match := re.search(pattern, header)))
-    return next((((match[1] or "0").strip(), match[2].strip() + shift) for match, shift in found), None)
+def _loops(header: str, place: Place) -> Iterator[Loop]:
+    """Julia's header may open several."""
+    loop = Loop(place.line, "", instance=(place.column,))
+    text = re.sub(r"(?i)^(?:parfor|for|do(?:\s+\d+,?)?)\s*|:$", "", header).strip()
+    text = text[1:-1] if re.fullmatch(r"\( *\)", outermost(text)) else text
+    if re.match(r"while\b|$", text, re.I):
+        yield replace(loop, is_while=True)
+        return
+    for part in split_outer(text, rf",(?=\s*{_RANGE})") if ";" not in text else [text]:
+        counter = re.search(rf"({NAME})\s*(?:=|∈|\bin\b)(.*)", part)
+        letter, values = (counter[1], counter[2].strip()) if counter else ("", "")
+        if header[:2].lower() == "do":
+            first, last, stride = (*split_outer(values), "1", "1")[:3]
+            values = f"{first}:{stride}:{last}"
+        if found := _c_range(letter, values) if ";" in values else counter_range(values):
+            direction = -1 if found[2].startswith("-") else 1
+            ends = (found[0], found[1]) if direction == 1 else (found[1], found[0])
+            yield replace(loop, letter=letter, direction=direction, stride=found[2].lstrip("+-"), ends=ends)
+        else:
+            items = split_outer(values[1:-1]) if re.fullmatch(r"[\[(] *[\])]", outermost(values)) else []
+            yield replace(loop, letter=letter, stride="", items=tuple(items) if items[1:] else ())
 
 
-def _routine(header: str) -> Routine:
+def _c_range(letter: str, text: str) -> tuple[str, str, str] | None:
+    """From `1; i < N; i++`."""
+    step = rf"(?:{letter}(?:={letter})?)?([-+])(?:\4(?:{letter})?|=?(\w+))"
+    pattern = rf"([^;,]+);{letter}(?:[-+]\d)?([<>]=?|!=)([^;]+);{step}"
+    if not (found := re.fullmatch(pattern, text.replace(" ", ""))):
+        return None
+    first, relation, bound, sign, stride = found.groups()
+    return first, bound + {"<": "-1", ">": "+1"}.get(relation, ""), sign + (stride or "1")
+
+
+def _routine(header: str, number: int) -> Routine:
     call = re.search(rf"({NAME})!?\s*\((.*)\)", header)
     result = re.match(rf"function\s+\[?\s*({NAME})\s*\]?\s*=", header)
-    arguments = (names(re.split("[:=]", each)[0])[-1:] for each in parted(call[2])) if call else ()
+    arguments = (names(re.split("[:=]", each)[0])[-1:] for each in split_outer(call[2])) if call else ()
     own = tuple(name for each in arguments for name in each if name not in ("self", "void"))
-    defaults = (re.fullmatch(rf"({NAME})(?::[^=]*)?\s*=(.*)", each) for each in parted(call[2] if call else ""))
+    defaults = (re.fullmatch(rf"({NAME})(?::[^=]*)?\s*=(.*)", each) for each in split_outer(call[2] if call else ""))
     given = tuple((each[1], each[2].strip()) for each in defaults if each)
-    return Routine(call[1] if call else header.split()[-1], own, result[1] if result else "", given)
+    return Routine(number, call[1] if call else header.split()[-1], own, result[1] if result else "", given)

@@ -14,11 +14,10 @@ from schemegen.notation.parsing.program.lines import (
     Line,
     Proviso,
     Routine,
-    applied,
+    applications,
     names,
     outermost,
-    parted,
-    substituted,
+    split_outer,
 )
 
 Language = Literal["Python", "R", "C", "Fortran", "Julia", "MATLAB", ""]
@@ -34,14 +33,17 @@ _TYPES = "const|constexpr|static|double|float|real|int|long|auto|size_t|let|var|
 _SPELLINGS = [
     (re.compile(pattern), plain)
     for pattern, plain in (
+        (rf"^(?:const\s+)?(?:int|long)\s+({NAME})\s*=([^,]*/[^,]*)$", r"\1 = floor(\2)"),
         (rf"^(?:(?:{_TYPES})\b[\s*]+)+(?={NAME}\s*=)|(?i:^(?:real|integer|double precision)\b.*?::\s*)", ""),
+        (r"^(?:\+\+(\w+)|(\w+)\+\+)$", r"\1\2 += 1"),
+        (r"^(?:--(\w+)|(\w+)--)$", r"\1\2 -= 1"),
         (r"\b(?:self|this|np|jnp|numpy|math|Math|torch)\.(?=[^\W\d])|\bstd::|\.copy\(\)|\((?:double|float)\)", ""),
         (
             r"\s*\.\.\.\s+(?=\S)|(?<=[-+*/=(,])\s*\\\s+|\s*\\\s+(?=[-+*/])|\s*&\s+&\s*|(?<=[-+*/=])\s*&\s|(?<!&)&\s+(?=[-+*/])",
             " ",
         ),
         (r"(?<![\w.])([\d.]+(?:[eE][-+]?\d+)?)(?:_(?:dp|wp|sp|8|real64)\b|(?<=\.\d)f\b(?![\[(_])|(?<=\.)f\b)", r"\1"),
-        (r"(?<=[\s\])])\.(?=[-+=])|(?<=[A-Za-z])\.(?=[-+=(])", ""),
+        (r"(?<=[\s\])])\.(?=[-+=]|[*/]=)|(?<=[A-Za-z])\.(?=[-+=(]|[*/]=)", ""),
         (r"^([^=<]*?)\s<-\s", r"\1 = "),
         (rf"\b({NAME})\{{([^{{}}]*)\}}\(", r"\1(\2,"),
         (r"\b(?:float|dble|double|Float64)\(", "("),
@@ -52,6 +54,7 @@ _SPELLINGS = [
         (r"=\s*(?:array|list|(?:copy\.)?deepcopy)\((\w+)\)$", r"= \1"),
         (r"^copyto\(\s*(\w+)\s*,\s*(.*)\)$", r"\1 = \2"),
         (r"^(?:memcpy|copyto!?|copy!)\(\s*(\w+)\s*,\s*(\w+)\s*(?:,.*)?\)$", r"\1 = \2"),
+        (r"(?<=\w)!(?=\()", ""),
     )
 ]
 _MEMBER = re.compile(rf"\b({NAME})(?:\.|->)({NAME})\b(?![(.])")
@@ -63,14 +66,21 @@ def language_of(places: Sequence[Place]) -> Language:
     return next((language for language, sign in _SIGNS.items() if re.search(sign, text, re.M)), "")
 
 
-def in_one_spelling(lines: Sequence[Line], language: Language, is_complex: bool, readings: list[str]) -> Iterator[Line]:
+def normalised(lines: Sequence[Line], language: Language, is_complex: bool, readings: list[str]) -> Iterator[Line]:
     # A list of all the levels, of which the last is read, is the latest level.
     appended = {found[1] for line in lines if (found := re.match(r"(\w+)\.append\(", line.text))}
     lists = [name for name in sorted(appended - {"t"}) if any(f"{name}[-1]" in line.sides[1] for line in lines)]
-    counts_from_one = any(re.search(r":\s*end\b|\w\([^()]*:", line.text) for line in lines)
+    counts_from_one = language in ("Julia", "R", "MATLAB") or any(
+        re.search(r":\s*end\b|\w\([^()]*:", e.text) for e in lines
+    )
+    counts_from_one &= language != "Python"
     members = _members(lines)
-    for typed in lines:
+    for typed in _with_locals_apart(lines):
         line, text = _with_effect(typed, language), typed.text
+        if line.routine and (own := re.findall(r"\b(?:self|this)\.(\w+)", line.sides[0])):
+            yield line.with_text(f"global {', '.join(own)}")
+        if "," in outermost(line.sides[0]):  # Brackets keep a copy apart from the names that are only bound.
+            text = re.sub(r"([\w.]+)\.copy\(\)", r"(\1)", text)
         if language in ("Python", "MATLAB") and (number := _loose_term(line)):
             readings.append(Proviso(f"line {number} taken to continue the one before, which in {language} it does not"))
         for pattern, plain in _SPELLINGS:
@@ -90,10 +100,12 @@ def in_one_spelling(lines: Sequence[Line], language: Language, is_complex: bool,
         text = _with_choice(text)
         text = re.sub(r"(?<![\w.])([\d.]+)(?:j|im)\b", r"(\1*i)", text) if is_complex else text
         if function := _ONE_FORMULA.fullmatch(text):
-            routine = Routine(function[1], tuple(names(function[2] or function[3] or function[4] or "")), "")
-            yield replace(line.saying(f"return {function[5]}"), routine=routine, loops=(), guards=())
+            routine = Routine(
+                line.number, function[1], tuple(names(function[2] or function[3] or function[4] or "")), ""
+            )
+            yield replace(line.with_text(f"return {function[5]}"), routine=routine, loops=(), guards=())
         else:
-            yield from _one_at_a_time(line.saying(text))
+            yield from _one_at_a_time(line.with_text(text))
 
 
 def _with_effect(line: Line, language: Language) -> Line:
@@ -102,7 +114,27 @@ def _with_effect(line: Line, language: Language) -> Line:
     signs = ("+", "-", "*", "/") if language == "Python" else (".", ".+", ".-", ".*", "./")
     if line.sides[0].endswith(signs) or re.match(r"(?:np\.)?(?:copyto|copy!|memcpy)", line.text):
         return replace(line, effect="in place")
-    return line if re.search(r"copy|\b(?:append|array|list)\(", line.text) else replace(line, effect="binds")
+    is_copy = re.search(r"(?:copy|\bappend|\barray|\blist)\(", line.text) and "," not in outermost(line.sides[0])
+    return line if is_copy else replace(line, effect="binds")
+
+
+def _with_locals_apart(lines: Sequence[Line]) -> Iterator[Line]:
+    """A method's `u` is not its `self.u`, unless it is only another name for that."""
+    members = {(e.routine, name) for e in lines for name in re.findall(r"\b(?:self|this)\.(\w+)", e.text)}
+    pairs = ((e.routine, *pair) for e in lines for pair in zip(*map(split_outer, e.sides), strict=False))
+    local = members & {
+        (routine, name) for routine, name, value in pairs if value not in (f"self.{name}", f"this.{name}")
+    }
+    for line in lines:
+        routine, text = line.routine, line.text
+        for name in (n for r, n in local if r and r == routine and r.name != "__init__" and n not in r.arguments):
+            text = re.sub(rf"(?<![\w.]){name}\b", f"{name}_local", text)
+        yield line.with_text(text)
+
+
+def with_round_slices(lines: Sequence[Line]) -> Iterator[Line]:
+    """Later passes take slices in round brackets to count from 1."""
+    return (line.with_text(re.sub(r"(?<=\w)\[([^][]*:[^][]*)\]", r"(\1)", line.text)) for line in lines)
 
 
 def _loose_term(line: Line) -> int | None:
@@ -118,15 +150,15 @@ def _members(lines: Sequence[Line]) -> dict[tuple[str, str], str]:
     """A member of a structure, as `grid.u` or `p->dt`, goes by its own name, unless two structures have it."""
     pairs = {pair for line in lines if line.loops or line.routine for pair in _MEMBER.findall(line.text)}
     pairs = {(owner, name) for owner, name in pairs if owner not in ("self", "this", "np", "math")}
-    arrays = {head for line in lines for head, items, *_ in applied(line.text) if ":" in items[0]}
+    arrays = {head for line in lines for head, items, *_ in applications(line.text) if ":" in items[0]}
     arrays |= {line.target for line in lines if line.indices or line.target in line.reads}
     found = {(owner, name): f"{name}_{owner}" for owner, name in pairs if sum(name == n for _, n in pairs) > 1}
     return found | {(owner, name): f"{owner}.{name}" for owner, name in pairs if owner in arrays}
 
 
 def _rewritten(text: str, function: str, formula: Callable[[list[str]], str | None]) -> str:
-    for _ in list(applied(text, function)):
-        done = [(start, end, formula(items)) for _, items, start, end in applied(text, function)]
+    for _ in list(applications(text, function)):
+        done = [(start, end, formula(items)) for _, items, start, end in applications(text, function)]
         start, end, new = next((each for each in done if each[2] and text[each[0] - 1] != "_"), (0, 0, ""))
         text = f"{text[:start]}{new}{text[end:]}"
     return text
@@ -135,7 +167,7 @@ def _rewritten(text: str, function: str, formula: Callable[[list[str]], str | No
 def _convolved(items: Sequence[str]) -> str | None:
     """With a row of weights that is written out. `valid` starts at the first point that has all its neighbours."""
     is_plain = len(items) == 3 and re.fullmatch(NAME, items[0]) and re.fullmatch(r"\[[^][]*\]", items[1])
-    weights = parted(items[1][1:-1]) if is_plain else []
+    weights = split_outer(items[1][1:-1]) if is_plain else []
     if len(weights) % 2 == 0 or not re.search("same|valid", items[2]):
         return None
     middle = len(weights) // 2
@@ -159,28 +191,33 @@ def _difference(items: Sequence[str], counts_from_one: bool) -> str | None:
     return (from_one if counts_from_one else from_zero).format(items[0])
 
 
-def in_the_case_of(words: Collection[str], lines: Sequence[Line], readings: list[str]) -> list[Line]:
-    """`ALPHA` for the PDE's alpha, as Fortran may have it."""
+def in_the_case_of(
+    words: Collection[str], lines: Sequence[Line], language: Language, readings: list[str]
+) -> list[Line]:
+    """`ALPHA` for the PDE's alpha, and `U(i)` beside `u(i)`, as Fortran may have them."""
     own = {name for line in lines for name in names(line.text)}
     spellings = {word.lower(): word for word in sorted(words) if len(word) > 1 and word not in own}
     other = {n: spellings[n.lower()] for n in sorted(own) if n.lower() in spellings and n not in words}
+    heads = {head for line in lines for head, *_ in applications(line.text)} if language == "Fortran" else set()
+    other |= {name: name.lower() for name in sorted(heads) if name != name.lower() and name.lower() in heads}
     readings += [f"{name} is {word}" for name, word in other.items()]
-    return [line.saying(substituted(line.text, other)) for line in lines]
+    return [line.substituted(other) for line in lines]
 
 
 def with_coordinates_apart(lines: Sequence[Line], fields: Collection[str], readings: list[str]) -> list[Line]:
-    """From where `x`, `y` or `z` is computed from a field, it is an array like any other."""
+    """From where `t`, `x`, `y` or `z` is computed from a field, it is an array like any other."""
     taken, values = {name for line in lines for name in names(line.text)} | {*fields}, {*fields}
     found, other = list[Line](), dict[str, str]()
     for line in lines:
         plain = re.sub(r"\b(?:len|length|size|numel)\([^()]*\)|\w+\.(?:shape|size)", "", line.sides[1])
         if values & {*names(plain)} and not ALLOCATION.search(plain):
             values.add(line.target)
-            if line.target in {*"xyz"} - other.keys():
+            is_clock = line.target == "t" and not line.reads.isdisjoint({"t", "dt"})
+            if line.target in {*"txyz"} - other.keys() and not is_clock:
                 capital = line.target.upper()
                 other[line.target] = next(name for k in count() if (name := f"{capital}{k or ''}") not in taken)
                 readings.append(f"from line {line.number} on, {line.target} is called {other[line.target]}")
-        found.append(line.saying(substituted(line.text, other)))
+        found.append(line.substituted(other))
     return found
 
 
@@ -194,21 +231,21 @@ def _with_choice(text: str) -> str:
 def _one_at_a_time(line: Line) -> Iterator[Line]:
     """`a += b` in full, and each of the numbers in `a = b = 1`, `a, b = 1, 2` and `a = 1, b = 2` by itself."""
     left, right = line.sides
-    chained, targets, values = parted(line.text, "(?<![<>=!~])=(?!=)"), parted(left), parted(right)
-    items = parted(line.text)
+    chained, targets, values = split_outer(line.text, "(?<![<>=!~])=(?!=)"), split_outer(left), split_outer(right)
+    items = split_outer(line.text)
     if left[-1:] in (*"+-*/",) and f"{left}=" in line.text and not left.endswith(("^*", "^+", "^-")):
-        yield line.saying(f"{left[:-1]} = {left[:-1]} {left[-1]} ({right})")
+        yield line.with_text(f"{left[:-1]} = {left[:-1]} {left[-1]} ({right})")
     elif len(items) > 1 and all(re.match(rf"{NAME}\s*=[^=]+$", item) for item in items):
-        yield from map(line.saying, items)
+        yield from map(line.with_text, items)
     elif len(chained) > 2 and all(re.fullmatch(NAME, each) for each in chained[:-1]):
-        value = chained[0] if ALLOCATION.match(chained[-1]) else chained[-1]
-        yield line.saying(f"{chained[0]} = {chained[-1]}")
-        yield from (line.saying(f"{name} = {value}") for name in chained[1:-1])
+        value = chained[0] if names(chained[-1]) else chained[-1]
+        yield line.with_text(f"{chained[0]} = {chained[-1]}")
+        yield from (line.with_text(f"{name} = {value}") for name in chained[1:-1])
     elif (
         len(targets) == len(values) > 1
         and not any("[" in each for each in targets)
         and {*targets}.isdisjoint(names(right))
     ):
-        yield from (line.saying(f"{name} = {value}") for name, value in zip(targets, values, strict=True))
+        yield from (line.with_text(f"{name} = {value}") for name, value in zip(targets, values, strict=True))
     else:
         yield line

@@ -1,7 +1,7 @@
 """One statement of a program, as text, and what can be told from the text alone."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -20,6 +20,16 @@ ALLOCATION = re.compile(
     r"\b(?:zeros|empty|similar|linspace|arange|meshgrid|[cm]alloc|Array|Vector|numeric)(?:_like)?\b|\bnew\s+\w+\s*\["
 )
 REDUCTION = re.compile(r"\b(?:sum|norm|mean|maxval|minval|trapz|len|length|size)\b|\.\w+\(|\b(?:max|min)\w*\([^,]*$")
+READS_ONLY = re.compile(
+    r"(?i:\w*(?:print|plot|show|write|save)\w*|(?:disp|display|draw|drawnow|dump|output|log|assert)(?:_\w+)?)"
+    r"|append|push|push_back|contourf?|surf|mesh|pcolor(?:mesh)?|imagesc|scatter|spy|set_(?:[xy]?data|array|title|text)"
+    r"|figure|title|[xyz](?:label|lim)|legend|colorbar|cl[acf]|clear_output|pause|sleep|tic|toc|f?flush|fopen|fclose"
+    r"|format|str|num2str|int|round|real|imag|len|length|size|range|list|array|asarray|copy|reshape|flatten|ravel|tolist"
+    r"|sum|norm|mean|std|dot|trapz|trapezoid|a?max\w*|a?min\w*|argmax|argmin|any|all|allclose|isnan|isinf|isfinite|fft"
+    r"|(?:zeros|empty)(?:_like)?|errstate"
+)
+"""Functions that change none of their arguments."""
+ONE_ROW = "Write one row of the system, as in `-r*u[n+1,j-1] + (1 + 2*r)*u[n+1,j] - r*u[n+1,j+1] = u[n,j]`."
 _LONGEST = 100_000
 
 
@@ -32,14 +42,17 @@ class Loop:
     line: int
     letter: str
     """Empty for a loop with no counter."""
-    direction: int
-    """1 or -1, or 2 for a longer stride. With 0 it is no loop, but a system that is solved for the array `letter`."""
+    direction: int = 1
+    """1 or -1. With 0 it is no loop, but a system that is solved for the array `letter`."""
+    stride: str = "1"
+    """Without its sign. Empty if the header does not show it."""
     ends: tuple[str, str] | None = None
-    """The first and the last value of a counter that runs upward."""
+    """The least and the greatest value of the counter."""
     items: tuple[str, ...] = ()
     """The values, if the header lists them."""
-    stride: str = ""
-    """If it is given by a name."""
+    is_while: bool = False
+    instance: tuple[int, ...] = ()
+    """What tells it from other loops of its line: its column, and the calls by which it was inlined."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +66,7 @@ class Guard:
 
 @dataclass(frozen=True)
 class Routine:
+    line: int
     name: str
     arguments: tuple[str, ...]
     result: str
@@ -96,17 +110,21 @@ class Line:
     def indices(self) -> list[str]:
         """Of the target."""
         found = _TARGET.fullmatch(self.sides[0]) if self.target else None
-        return parted(re.sub(r"\]\s*\[", ",", found[2])[1:-1]) if found and found[2] else []
+        return split_outer(re.sub(r"\]\s*\[", ",", found[2])[1:-1]) if found and found[2] else []
 
     @cached_property
     def reads(self) -> set[str]:
         return {*names(self.sides[1]), *(name for guard in self.guards for name in names(" ".join(guard.tests)))}
 
-    def saying(self, text: str) -> "Line":
+    def with_text(self, text: str) -> "Line":
         if len(text) > _LONGEST:
             raise self.refusal("written out, this line is too long", "Define its parts under `let`.")
         place = replace(self.places[0], text=text, column=0, length=len(text))
         return self if text == self.text else replace(self, places=(place,))
+
+    def substituted(self, formulas: Mapping[str, str]) -> "Line":
+        guards = (replace(g, tests=tuple(substituted(test, formulas) for test in g.tests)) for g in self.guards)
+        return replace(self.with_text(substituted(self.text, formulas)), guards=tuple(guards))
 
     def part(self, start: int, end: int | None = None) -> "Line":
         kept, places = self.text[start:end], []
@@ -124,12 +142,28 @@ class Line:
 
 def is_stencil(line: Line) -> bool:
     """Whether it reads a value at another place than the one that it sets."""
-    reads = [(head, items) for head, items, *_ in applied(line.sides[1])]
+    reads = [(head, items) for head, items, *_ in applications(line.sides[1])]
     places = {"".join(items).replace(" ", "") for head, items in reads if not builtin(head) and head not in "txyz"}
     places |= {"".join(line.indices).replace(" ", "")} - {""}
     is_shifted = len(places) > 1 and any(re.search(r"[^\W\d]\w*[-+]\d|:", place) for place in places)
     is_shifted &= not ALLOCATION.search(line.sides[1]) and not REDUCTION.search(line.sides[1])
     return is_shifted or any(head in (*ROLLS, *OPERATORS) for head, _ in reads)
+
+
+def is_overwritten(line: Line, loop: Sequence[Line]) -> bool:
+    """Whether the loop sets the statement's target anew before it reads it, in this pass or the next."""
+    k = loop.index(line)
+    mentions = (e for e in (*loop[k + 1 :], *loop[:k]) if e.sides[0] and line.target in {*e.reads, *e.targets})
+    return line.target not in next(mentions, line).reads
+
+
+def indices_in(line: Line) -> list[str]:
+    return names(" ".join(" ".join(items) for head, items, *_ in applications(line.text) if not builtin(head)))
+
+
+def line_numbers(lines: Sequence[Line]) -> str:
+    numbers = sorted({line.number for line in lines})
+    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 
 
 def without_strings(text: str) -> str:
@@ -146,7 +180,7 @@ def outermost(text: str, brackets: str = "([{)]}") -> str:
     return "".join(found)
 
 
-def parted(text: str, separator: str = ",") -> list[str]:
+def split_outer(text: str, separator: str = ",") -> list[str]:
     cuts = [(0, 0), *(cut.span() for cut in re.finditer(separator, outermost(text))), (len(text), 0)]
     return [text[cuts[k][1] : cuts[k + 1][0]].strip() for k in range(len(cuts) - 1)]
 
@@ -156,7 +190,7 @@ def names(text: str) -> list[str]:
     return re.findall(NAME, plain)
 
 
-def applied(text: str, head: str = NAME) -> Iterator[tuple[str, list[str], int, int]]:
+def applications(text: str, head: str = NAME) -> Iterator[tuple[str, list[str], int, int]]:
     """Each name with brackets after it, the last first: the name, the items, and where it all starts and ends."""
     plain, opened, ends = without_strings(text), list[int](), dict[int, int]()
     for bracket in re.finditer(r"[][()]", plain):
@@ -168,7 +202,7 @@ def applied(text: str, head: str = NAME) -> Iterator[tuple[str, list[str], int, 
         if end := ends.get(found.end()):
             while plain[end - 1 : end + 1] == "][" and end in ends:
                 end = ends[end]
-            yield found[1], parted(text[found.end() + 1 : end - 1].replace("][", ",")), found.start(), end
+            yield found[1], split_outer(text[found.end() + 1 : end - 1].replace("][", ",")), found.start(), end
 
 
 def substituted(text: str, formulas: Mapping[str, str]) -> str:

@@ -1,95 +1,176 @@
-"""What is left out of a program's time step, and may yet act on it. Each such line is refused, or is a proviso."""
+"""The statements that are left out of a program's time step.
+
+Each has to be of a kind that is known to leave the step as it is: output, a declaration, a value that the step does not
+read, a value at a single point, or a test that ends the run. Any other is refused, or is a proviso of every verdict.
+"""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
+from schemegen.notation.parsing.program.branches import is_single_case
 from schemegen.notation.parsing.program.dialects import Language
+from schemegen.notation.parsing.program.extents import counter_range
 from schemegen.notation.parsing.program.lines import (
     ALLOCATION,
     LIKE_A_STEP,
+    READS_ONLY,
     Line,
     Loop,
     Proviso,
-    applied,
+    applications,
+    is_overwritten,
     is_stencil,
     names,
+    outermost,
 )
-from schemegen.notation.roles.functions import OPERATORS, ROLLS, builtin
+from schemegen.notation.roles.functions import ROLLS, builtin
 
-OUTPUT = re.compile(
-    r"(?i)print|plot|show|disp|draw|save|write|dump|append|push|assert|contour|surf|mesh|pcolor|scatter|^set_|spy|^len$"
+_STOP = re.compile(r"(?:break|exit|stop|return|raise|throw|error|quit|sys\.exit)\b.*", re.I)
+_SKIP = re.compile(r"(?:continue|cycle|next|go\s*to)\b.*", re.I)
+_CALL = re.compile(r"(?!(?:where|forall|associate|until)\b)(?:call\s+)?[\w:]+(?:\.\w+|\s*\( *\)|\[ *\])*", re.I)
+_COMMAND = re.compile(
+    r"(?:pass|global|nonlocal|import|from|del|yield|assert|print|write|format|cout|cerr|hold|axis|grid|shading|legend"
+    r"|colormap|const|double|float|int|real|integer|with(?=\s.*:$)|try(?=:$)|\d+\s+format)\b.*",
+    re.I,
 )
-_READ_LATER = (*ROLLS, *OPERATORS, "copy", "laplacian", "laplace", "grad", "div")
-_SKIP = re.compile(r"continue|cycle|next|go\s*to\b.*")
-_INTEGER_QUOTIENT = re.compile(r"(?:^|[-+(])\s*\(?\s*(\d{1,9})\s*/\s*([1-9]\d{0,8})(?![\w.]|\s*\*\*)")
 
 
-def require_known_functions(kept: Sequence[Line], known: Collection[str], arrays: Collection[str]) -> None:
-    """`filter(u)` would otherwise be read as a product."""
-    for line in kept:
-        for head, items, start, end in applied(line.sides[1]):
-            is_call = line.sides[1][end - 1] == ")" and not (builtin(head) or head in (*known, *_READ_LATER))
-            is_given_an_array = items[0] in arrays and len(head) > 2 and items[0] not in (*"txyzijkn",)
-            is_counter = any(loop.letter == items[0] for loop in line.loops)
-            if is_call and ((is_given_an_array and not is_counter) or line.sides[1][:start].endswith(".")):
-                raise line.refusal(
-                    f"the step calls {head}, and what that does is not known",
-                    "Paste its definition too, or write it out.",
-                )
+@dataclass(frozen=True)
+class Omissions:
+    program: Sequence[Line]
+    kept: Sequence[Line]
+    time: Loop | None
+    arrays: Collection[str]
+    coefficients: Collection[str]
+    """The names that the declaration's other keys give a meaning, but for its fields."""
+    counters: Collection[str]
+    language: Language
 
+    @cached_property
+    def step(self) -> list[Line]:
+        """The statements that run in each step. With no time loop, those from the first stencil or its loop on."""
+        if self.time:
+            return [line for line in self.program if self.time in line.loops]
+        first = next(filter(is_stencil, self.kept))
+        start = next(k for k, e in enumerate(self.program) if e == first or {*e.loops} & {*first.loops})
+        return list(self.program[start:])
 
-def account_for(
-    program: Sequence[Line],
-    kept: Sequence[Line],
-    nodes: Sequence[Line],
-    time: Loop | None,
-    arrays: Collection[str],
-    language: Language,
-    readings: list[str],
-) -> None:
-    """`nodes` are the statements that set an array at some fixed index."""
-    first = next(k for k, line in enumerate(program) if line in kept and is_stencil(line))
-    step = [line for line in program if time in line.loops] if time else program[first:]
-    used = {name for line in kept for name in (*line.reads, *line.targets) if name in arrays} - {*"txyz", *ROLLS}
-    used -= {loop.letter for line in program for loop in line.loops if loop.direction}
-    for line in (line for line in step if line not in kept):
-        if line in nodes:
-            if any(re.search("[<>~]", index) or used & {*names(index)} for index in line.indices):
-                readings.append(Proviso(f"line {line.number} left out, which changes some points of {line.target}"))
-        elif _SKIP.fullmatch(line.text):
-            if not all(re.fullmatch(r"[^%]*==[^%]*", guard.tests[-1]) for guard in line.guards):
-                readings.append(Proviso(f"the jump on line {line.number} left out"))
-        elif time and line.target in used and used & line.reads and not LIKE_A_STEP.fullmatch(line.target):
-            if not ALLOCATION.match(line.sides[1]):
-                readings.append(Proviso(f"line {line.number} left out, which sets {line.target}"))
-        else:
-            _account_for_calls(line, used, language, readings)
-    if time:
-        _account_for_levels(kept, step, used, readings)
-    for line in kept if language in ("C", "Fortran") else ():
-        if (found := _INTEGER_QUOTIENT.search(line.sides[1])) and int(found[1]) % int(found[2]):
+    @cached_property
+    def used(self) -> set[str]:
+        return {name for line in self.kept for name in (*line.reads, *line.targets, *names(line.sides[0]))}
+
+    def provisos(self, accounted: Collection[Line]) -> Iterator[Proviso]:
+        """`accounted` are the statements that are kept, or that are for some of the points."""
+        for line in (line for line in self.program[: self.program.index(self.step[0])] if line not in accounted):
+            self._check_set_up(line)
+        for line in (line for line in self.step if line not in accounted):
+            is_jump = _STOP.fullmatch(line.text) or _SKIP.fullmatch(line.text)
+            judge = self._assignment if line.sides[0] else self._jump if is_jump else self._other
+            yield from map(Proviso, filter(None, [judge(line), *self._calls(line)]))
+        yield from map(Proviso, self._levels() if self.time else ())
+
+    def _check_set_up(self, line: Line) -> None:
+        """Initial data and the PDE's own coefficients may be left out, but no other array that the step reads."""
+        name = line.target
+        if name not in self.used or name in "txyz" or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
+            return
+        if name in self.counters:
+            if (found := counter_range(line.sides[1])) and found[2] != "1":
+                raise line.refusal("an index with a stride is not supported", "Write the update of every point.")
+            return
+        is_state = name in self._shifted - {*self.coefficients} or any(name in each.targets for each in self.step)
+        is_data = name in self.coefficients and "dt" not in line.reads and not (is_stencil(line) and name in line.reads)
+        if self.time and not (is_state or is_data or re.match(r"(?:zeros|empty)\w*\( *\)$", outermost(line.sides[1]))):
             raise line.refusal(
-                f"in {language}, {found[1]}/{found[2]} is the whole number {int(found[1]) // int(found[2])}",
-                f"Write {found[1]}.0/{found[2]}.",
+                f"the step reads {name}, and this way to set it is not supported",
+                "Set it by one formula. If it is a coefficient that varies, name it in the `pde`, as in k(x).",
             )
 
+    def _assignment(self, line: Line) -> str | None:
+        name = next((name for name in line.targets if name in self.used), None)
+        position = self.step.index(line)
+        readers = [k for k, each in enumerate(self.step) if each in self.kept and name in names(each.text)]
+        setters = [each for each in self.step if each.target == line.target]
+        if loop := next((loop for loop in line.loops if loop.direction and loop.letter in line.targets), None):
+            is_amid = bool(readers) and readers[0] < position < readers[-1]
+            if not loop.is_while or is_amid or line.guards or sum(loop in e.loops for e in setters) > 1:
+                raise line.refusal(
+                    f"this line changes {loop.letter} within its loop", "Leave the counting to the loop."
+                )
+        elif name is None or not self.time:
+            pass
+        elif name in "txyz":
+            is_plain = (
+                setters == [line] and name not in line.reads and not (name == "t" and re.search("[-+]", line.sides[1]))
+            )
+            if readers and position < readers[-1] and not line.indices and not is_plain:
+                return f"{name} taken at the point and the level of the old values, though line {line.number} sets it"
+        elif LIKE_A_STEP.fullmatch(name) and not line.indices:
+            return f"{name} held constant, though line {line.number} changes it"
+        elif name not in self.counters and not is_overwritten(line, self.step):
+            return None if ALLOCATION.match(line.sides[1]) else f"line {line.number} left out, which sets {name}"
+        return None
 
-def _account_for_calls(line: Line, used: Collection[str], language: Language, readings: list[str]) -> None:
-    """A call for its effect may change the arrays that it is given, in all languages but MATLAB and R."""
-    if (found := re.search(r"\bout\s*=\s*(\w+)", line.text)) and found[1] in used:
-        raise line.refusal("a result that goes to `out` is not supported", f"Write {found[1]}[:] = ...")
-    call = re.match(r"(?:call\s+)?((?:\w+\.)*)(\w+)!?\s*\(", line.text, re.I)
-    if line.sides[0] or not call or language in ("MATLAB", "R") or OUTPUT.search(call[2]) or call[2] == "return":
-        return
-    if (given := [name for name in names(line.text) if name in used]) and not re.match(r"plt\.|ax", call[1]):
-        readings.append(Proviso(f"the call of {call[2]} on line {line.number} taken to leave {given[0]} as it is"))
+    def _jump(self, line: Line) -> str | None:
+        loop = line.loops[-1] if line.loops else None
+        is_stop = _STOP.fullmatch(line.text) is not None
+        rest = self.step if is_stop else self.step[self.step.index(line) :]
+        if loop is None or not any(loop in each.loops and each in self.kept for each in rest):
+            return None
+        if not line.guards:
+            raise line.refusal("this jump is always taken, so the loop does not run as it is written", "Remove it.")
+        if is_stop and (loop == self.time or not re.match("break|exit$", line.text, re.I)):
+            return None
+        is_single = not is_stop and any(is_single_case(guard.tests[-1], self.counters) for guard in line.guards)
+        return None if is_single else f"the jump on line {line.number} left out"
 
+    def _other(self, line: Line) -> None:
+        text = outermost(line.text)
+        is_call = _CALL.fullmatch(text) and (text.endswith(")") or READS_ONLY.fullmatch(text))
+        if not (is_call or _COMMAND.fullmatch(text)) and (line.loops or self._arrays_in(line.text)):
+            raise line.refusal(
+                "this statement of the time step is not understood",
+                "Remove it if it leaves the solution as it is. If not, write what it does as assignments.",
+            )
 
-def _account_for_levels(kept: Sequence[Line], step: Sequence[Line], used: Collection[str], readings: list[str]) -> None:
-    """An array that the loop only reads is taken as a time level, so as if the loop handed it on."""
-    made = {name for line in (*kept, *step) for name in line.targets if line in kept or not line.indices} & {*used}
-    stencils = [line for line in kept if is_stencil(line)]
-    shifted = {name for line in stencils for head, items, *_ in applied(line.sides[1]) for name in (head, items[0])}
-    for name in sorted(shifted & {*used} - made):
-        if made.isdisjoint(shifted) or any(line.target[:1] == name[:1] for line in stencils):
-            readings.append(Proviso(f"{name} taken to advance, though the loop never sets it"))
+    def _calls(self, line: Line) -> Iterator[str]:
+        """A function may change the arrays that it is given, or global ones, in all languages but MATLAB and R."""
+        if (found := re.search(r"\bout\s*=\s*(\w+)", line.text)) and found[1] in self.used:
+            raise line.refusal("a result that goes to `out` is not supported", f"Write {found[1]}[:] = ...")
+        known = {*self.coefficients, *self.used, *(each.target for each in self.program)}
+        texts = [line.text, *(test for guard in line.guards for test in guard.tests)]
+        is_safe = self.language in ("MATLAB", "R") or re.match(r"(?:plt|pyplot|fig|ax\w*(?:\[.*\])?)\.", line.text)
+        for text in () if is_safe else texts:
+            for head, items, start, end in applications(text):
+                if text[end - 1] != ")" or builtin(head) or head in known or READS_ONLY.fullmatch(head):
+                    continue
+                is_statement = not line.sides[0] and line.loops and text[:start].lower().strip() in ("", "call")
+                given = self._arrays_in(" ".join([*items, *re.findall(r"(\w+)\.$", text[:start])]))
+                if given or (is_statement and text == line.text and not _STOP.fullmatch(text)):
+                    left = given[0] if given else "the solution"
+                    yield f"the call of {head} on line {line.number} taken to leave {left} as it is"
+
+    def _arrays_in(self, text: str) -> list[str]:
+        others = {*"txyz", *ROLLS, *self.counters}
+        return [name for name in names(text) if name in self.arrays and name in self.used and name not in others]
+
+    @cached_property
+    def _shifted(self) -> set[str]:
+        """The arrays that a stencil reads at more than one place."""
+        uses = [use for line in filter(is_stencil, self.kept) for use in applications(line.sides[1])]
+        rolled = {items[0] for head, items, *_ in uses if builtin(head)}
+        return rolled | {head for head, items, *_ in uses if any(h == head and i != items for h, i, *_ in uses)}
+
+    def _levels(self) -> Iterator[str]:
+        """An array that the loop only reads is taken as a time level, so as if the loop handed it on."""
+        made = {name for e in (*self.kept, *self.step) for name in e.targets if e in self.kept or not e.indices}
+        stencils = list(filter(is_stencil, self.kept))
+        read = {
+            name for line in stencils for head, items, *_ in applications(line.sides[1]) for name in (head, items[0])
+        }
+        read = {*self._arrays_in(" ".join(read))} - {*self.coefficients}
+        for name in sorted(read - made):
+            if made.isdisjoint(read) or any(line.target[:1] == name[:1] for line in stencils):
+                yield f"{name} taken to advance, though the loop never sets it"

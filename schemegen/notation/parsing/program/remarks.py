@@ -23,7 +23,7 @@ def with_remarks_apart(line: Line, key: str, readings: list[str]) -> Iterator[tu
     if label := re.match(r"[A-Z][a-z]{3,}(?: \w+)?:\s+(?=.*=)", line.text):
         line = line.part(label.end())
     if key == "scheme" and _NEW.search(line.text):
-        line = line.saying(_OLD.sub("^{n}", _NEW.sub("^{n+1}", line.text)))
+        line = line.with_text(_OLD.sub("^{n}", _NEW.sub("^{n+1}", line.text)))
     if opening := re.match(rf"{_SPACE}*(?:where|with|\\text\{{\s*(?:where|with)\s*\}}){_SPACE}+(?=.*=)", line.text):
         yield "let", line.part(opening.end())
         return

@@ -6,13 +6,12 @@ from dataclasses import replace
 from itertools import groupby
 
 from schemegen.notation.parsing.program.extents import whole_number, whole_numbers
-from schemegen.notation.parsing.program.lines import Line, Loop, Proviso, applied, names, substituted
-from schemegen.notation.roles.functions import builtin
+from schemegen.notation.parsing.program.lines import Line, Loop, Proviso, indices_in, names, substituted
 
 _MOST_PASSES = 4
 
 
-def with_repeats_written_out(
+def with_repeats_unrolled(
     lines: Sequence[Line], program: Sequence[Line], time: Loop | None, arrays: Collection[str], readings: list[str]
 ) -> list[Line]:
     """A loop that holds the whole update, and whose count does not divide it, is itself the time loop."""
@@ -41,12 +40,8 @@ def with_repeats_written_out(
     return lines
 
 
-def indices_in(line: Line) -> list[str]:
-    return names(" ".join(" ".join(items) for head, items, *_ in applied(line.text) if not builtin(head)))
-
-
 def _values(loop: Loop, known: Mapping[str, int]) -> Sequence[object]:
-    if loop.items or not loop.ends or loop.direction != 1:
+    if loop.items or not loop.ends or (loop.direction, loop.stride) != (1, "1"):
         return loop.items
     first, last = (whole_number(end, known) for end in loop.ends)
     return () if first is None or last is None else range(first, last + 1)
@@ -60,4 +55,6 @@ def _unrolled(lines: Sequence[Line], loop: Loop, values: Sequence[object]) -> It
             continue
         for value in values:
             for line in body:
-                yield replace(line.saying(substituted(line.text, {loop.letter: f"({value})"})), loops=line.loops[:-1])
+                yield replace(
+                    line.with_text(substituted(line.text, {loop.letter: f"({value})"})), loops=line.loops[:-1]
+                )

@@ -7,16 +7,17 @@ import re
 from collections.abc import Collection, Sequence
 
 from schemegen.notation.parsing.program.dialects import Language
-from schemegen.notation.parsing.program.lines import NAME, Line, Loop, Proviso, is_stencil, names, parted
+from schemegen.notation.parsing.program.lines import NAME, Line, Loop, Proviso, is_stencil, names, split_outer
 
 _PASSES = 3
 """Enough for a name to be handed down through the time levels."""
 
 
 def require_own_arrays(
-    lines: Sequence[Line], time: Loop | None, arrays: Collection[str], language: Language, readings: list[str]
+    lines: Sequence[Line], kept: Collection[Line], time: Loop | None, language: Language, readings: list[str]
 ) -> None:
-    if not (conflict := _conflict([*lines, *[e for e in lines if time in e.loops] * _PASSES], arrays, language)):
+    """`lines` are the assignments to arrays, of which those that are `kept` make the step."""
+    if not (conflict := _conflict([*lines, *[e for e in lines if time in e.loops] * _PASSES], kept, language)):
         return
     sharing, change, name = conflict
     if language != "Python":
@@ -28,16 +29,16 @@ def require_own_arrays(
     )
 
 
-def _conflict(lines: Sequence[Line], arrays: Collection[str], language: Language) -> tuple[Line, Line, str] | None:
+def _conflict(lines: Sequence[Line], kept: Collection[Line], language: Language) -> tuple[Line, Line, str] | None:
     """The line that shares an array, the line that changes it, and the other name under which it is then read."""
     storage: dict[str, object] = {}
     shared_by: dict[object, Line] = {}
     changed: dict[str, tuple[Line, Line, str]] = {}
     for line in lines:
-        targets, values = map(parted, line.sides)
+        targets, values = map(split_outer, line.sides)
         pairs = list(zip(targets, values, strict=True)) if len(targets) == len(values) else []
         written = [names(t)[0] for t, _ in pairs if names(t) and (line.effect == "in place" or not t.isidentifier())]
-        places = [storage.get(name, name) for name in written if name in arrays]
+        places = [storage.get(name, name) for name in written]
         others = {
             other: (shared_by[place], line, other)
             for place in places
@@ -46,7 +47,7 @@ def _conflict(lines: Sequence[Line], arrays: Collection[str], language: Language
             if other not in written
         }
         is_swept = bool(line.indices) and ":" not in line.sides[0] and is_stencil(line)
-        if stale := sorted(line.reads & {*changed, *(others if is_swept else ())}):
+        if line in kept and (stale := sorted(line.reads & {*changed, *(others if is_swept else ())})):
             return (others | changed)[stale[0]]
         changed = {name: each for name, each in (changed | others).items() if name not in line.targets}
         bound = {}

@@ -2,44 +2,53 @@
 
 import re
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
 
+from schemegen.notation.parsing.program.branches import with_branches_joined
+from schemegen.notation.parsing.program.checks import (
+    require_one_update,
+    require_plain_meaning,
+    require_unit_strides,
+    with_constant_numbers,
+)
+from schemegen.notation.parsing.program.counters import with_one_letter_for_each_axis
 from schemegen.notation.parsing.program.dialects import Language
-from schemegen.notation.parsing.program.extents import partial, whole_numbers
+from schemegen.notation.parsing.program.extents import Extents, whole_numbers
 from schemegen.notation.parsing.program.lines import (
     ALLOCATION,
     LIKE_A_STEP,
     ONE_NODE,
     REDUCTION,
-    Guard,
     Line,
     Loop,
     Proviso,
-    applied,
+    applications,
+    indices_in,
+    is_overwritten,
     is_stencil,
+    line_numbers,
     names,
     outermost,
 )
-from schemegen.notation.parsing.program.omissions import account_for, require_known_functions
-from schemegen.notation.parsing.program.repeats import with_repeats_written_out
-from schemegen.notation.parsing.program.sequence import require_one_update, require_unit_strides, with_constant_numbers
+from schemegen.notation.parsing.program.omissions import Omissions
+from schemegen.notation.parsing.program.repeats import with_repeats_unrolled
 from schemegen.notation.parsing.program.sharing import require_own_arrays
 from schemegen.notation.roles.functions import OPERATORS, ROLLS, builtin
 
-_TALK = re.compile(r"(?:import|from|return|call|print|clear|clc|close|using|implicit)\b.*|[\w.:!]+\s*\(.*\)")
+_CLOCK = re.compile(r"(t|time)\s*=\s*\1\s*\+\s*\(?\w+\)?|(n|it|step|count)\s*=\s*\2\s*\+\s*\(?1\)?")
+_COMMAND = re.compile(r"(?:import|from|return|call|print|clear|clc|close|using|implicit)\b.*|[\w.:!]+\s*\(.*\)")
 
 
 def is_program(lines: Sequence[Line]) -> bool:
     marks = (line.loops or line.guards or line.routine or ALLOCATION.search(line.text) for line in lines)
-    talks = (not line.sides[0] and _TALK.fullmatch(line.text) for line in lines)
+    commands = (not line.sides[0] and _COMMAND.fullmatch(line.text) for line in lines)
     is_solved = any(re.search(r"\\|\b(?:\w*(?:eye|diags?|solve)|inv|Tridiagonal)\(", line.sides[1]) for line in lines)
-    return any(line.sides[0] for line in lines) and (any(marks) or any(talks) or is_solved)
+    return any(line.sides[0] for line in lines) and (any(marks) or any(commands) or is_solved)
 
 
 def arrays_in(lines: Sequence[Line], fields: Collection[str]) -> set[str]:
     """The names that vary from point to point. One that is only ever set to a constant does not, even if indexed."""
-    indexed = {head for line in lines for head, *_ in applied(line.text) if not builtin(head)}
-    moved = (items[0] for line in lines for head, items, *_ in applied(line.text) if head in (*ROLLS, *OPERATORS))
+    indexed = {head for line in lines for head, *_ in applications(line.text) if not builtin(head)}
+    moved = (items[0] for line in lines for head, items, *_ in applications(line.text) if head in (*ROLLS, *OPERATORS))
     found = {*fields, *"txyz", *({*indexed, *(n for each in moved for n in names(each))} - {e.target for e in lines})}
     found |= {name for line in lines for name in line.targets if line.indices or "," in outermost(line.sides[0])}
     found |= {line.target for line in lines if ALLOCATION.search(line.sides[1]) or re.search("[:{]", line.sides[1])}
@@ -58,7 +67,7 @@ def arrays_in(lines: Sequence[Line], fields: Collection[str]) -> set[str]:
     return found - {""}
 
 
-def of_the_step(
+def time_step_of(
     lines: Sequence[Line], fields: Collection[str], words: Collection[str], language: Language, readings: list[str]
 ) -> list[Line]:
     """`words` are those of the declaration's other keys."""
@@ -68,40 +77,53 @@ def of_the_step(
     inner = [line for line in assignments if line not in nodes and line.target not in counters]
     arrays = arrays_in(assignments, fields)
     if not any(map(is_stencil, inner)):
-        return list(_with_branches_joined(assignments, counters, arrays, readings))
+        return list(with_branches_joined(without_clocks(assignments), counters, arrays, readings))
     loop = _time_loop(inner)
-    parts = partial([line for line in inner if loop is None or loop in line.loops], assignments)
+    extents = Extents([line for line in inner if loop is None or loop in line.loops], assignments, loop)
+    parts = extents.partial()
     nodes += [line for line in parts if parts[line] == "edge"]
     inner = [line for line in inner if line not in nodes]
     kept = _needed(list(_without_set_up(inner, loop, arrays, words)), arrays, fields, words)
     kept = kept if any(map(is_stencil, kept)) else inner
-    require_known_functions(kept, {*words, *(name for line in assignments for name in line.targets)}, arrays)
-    for line in (line for line in kept if line in parts):
-        if is_stencil(line):
-            raise line.refusal("this update is for a part of the grid", "Analyse one part at a time.")
-        readings.append(Proviso(f"line {line.number} left out, which is for a part of the grid"))
+    require_plain_meaning(kept, language, {*words, *(name for line in assignments for name in line.targets)})
+
+    # A test of any other counter, such as that of a loop over stages, holds again in every step.
+    counters &= {loop.letter if loop else "", *(name for line in assignments for name in indices_in(line))}
+    omissions = Omissions(lines, kept, loop, arrays, {*words} - {*fields}, counters, language)
+    readings += omissions.provisos([*kept, *nodes])
     stepped = {line.target for line in kept} & arrays
     nodes = [line for line in nodes if line.target in stepped and (not loop or loop in line.loops)]
-    account_for(lines, kept, nodes, loop, arrays - ({*words} - {*fields}), language, readings)
-    end = max(k for k, line in enumerate(assignments) if line in kept)
-    start = min(k for k, line in enumerate(assignments) if loop is None or loop in line.loops)
-    run = [line for k, line in enumerate(assignments[: end + 1]) if line in kept or (k < start and not line.indices)]
-    require_own_arrays(run, loop, arrays, language, readings)
+    readings += _for_some_points(kept, [line for line in nodes if line in omissions.step], extents, arrays)
     if nodes:
-        readings.append(f"what sets single nodes ({_numbers(nodes)}) is left out: give it under `boundary`")
+        readings.append(f"what sets single nodes ({line_numbers(nodes)}) is left out: give it under `boundary`")
     used = {line.number for line in (*kept, *nodes)}
-    if others := [line for line in lines if line.number not in used and arrays & {*names(line.text)} - {"t"}]:
-        readings.append(f"left out, as no part of the time step: {_numbers(others)}")
+    if others := [line for line in lines if line.number not in used and arrays & {*names(line.text)} - {*"tn"}]:
+        readings.append(f"left out, as no part of the time step: {line_numbers(others)}")
+
+    run = [e for e in assignments if not arrays.isdisjoint(e.targets) and (e in inner or not e.indices)]
+    require_own_arrays([e for e in run if e in omissions.step or not e.indices], kept, loop, language, readings)
     kept = with_constant_numbers([line for line in kept if line not in parts], loop, arrays, readings)
     require_unit_strides(kept, whole_numbers(assignments), readings)
     require_one_update(kept, loop, arrays)
-    kept = with_repeats_written_out(kept, assignments, loop, arrays, readings)
-    return list(_with_branches_joined(kept, counters, arrays, readings))
+    kept = with_one_letter_for_each_axis(with_repeats_unrolled(kept, assignments, loop, arrays, readings), counters)
+    return list(with_branches_joined(kept, counters, arrays, readings))
 
 
-def _numbers(lines: Sequence[Line]) -> str:
-    numbers = sorted({line.number for line in lines})
-    return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+def without_clocks(lines: Sequence[Line]) -> list[Line]:
+    return [line for line in lines if not _CLOCK.fullmatch(line.text)]
+
+
+def _for_some_points(
+    kept: Sequence[Line], nodes: Sequence[Line], extents: Extents, arrays: Collection[str]
+) -> Iterator[Proviso]:
+    parts = extents.partial()
+    for line in (line for line in kept if line in parts):
+        if is_stencil(line) or line.reads & {*arrays} - {line.target, *"txyz", *indices_in(line)}:
+            raise line.refusal("this update is for a part of the grid", "Analyse one part at a time.")
+        yield Proviso(f"line {line.number} left out, which is for a part of the grid")
+    for line in (line for line in nodes if line not in parts):
+        if not any(extents.is_one_point(index, arrays) for index in line.indices):
+            yield Proviso(f"line {line.number} left out, which changes some points of {line.target}")
 
 
 def _counters(lines: Sequence[Line]) -> set[str]:
@@ -128,13 +150,13 @@ def _time_loop(lines: Sequence[Line]) -> Loop | None:
     found: dict[Loop, Line] = {}
     for line in filter(is_stencil, lines):
         for loop in (loop for loop in line.loops if loop.direction):
-            reads = [items for head, items, *_ in applied(line.text) if head not in "txyz" and not builtin(head)]
+            reads = [items for head, items, *_ in applications(line.text) if head not in "txyz" and not builtin(head)]
             is_index = any(loop.letter in names(" ".join(items)) for items in reads if items[1:] or not line.indices)
             is_index |= loop.letter in names(" ".join(line.indices))
             advances = line.indices[1:] and f"{loop.letter}+1" in (index.replace(" ", "") for index in line.indices)
             earlier = [
                 f"{loop.letter}-" in "".join(items).replace(" ", "")
-                for head, items, *_ in applied(line.sides[1])
+                for head, items, *_ in applications(line.sides[1])
                 if head == line.target
             ]
             looks_back = line.indices[1:] and earlier and all(earlier)
@@ -167,12 +189,15 @@ def _without_set_up(
                 and stepped.isdisjoint(line.reads)
             ):
                 yield line
+        elif loop and (is_allocated or line.reads.isdisjoint({*arrays} - {*"txyz", *indices_in(line)})):
+            if not is_overwritten(line, [lines[j] for j in inside]):
+                is_zero = re.fullmatch(r"zeros\w*\( *\)", outermost(line.sides[1]))
+                yield line.with_text(f"{line.target} = 0") if is_zero else line
         elif is_allocated or (later and line.reads.isdisjoint({*arrays} - {*"txyz", *names(" ".join(line.indices))})):
-            # Only a sum that is built up term by term needs its first value.
+            # With no time loop this is initial data, unless it starts a sum that is built up term by term.
             uses = names(later.sides[1]).count(line.target) if later else 0
-            is_sum = uses if loop else uses == 1 and line.target not in words
-            if later and is_sum and ("zeros" in line.reads or not is_allocated):
-                yield line.saying(f"{line.target} = 0") if is_allocated else line
+            if uses == 1 and line.target not in words and ("zeros" in line.reads or not is_allocated):
+                yield line.with_text(f"{line.target} = 0") if is_allocated else line
         elif not re.fullmatch("d[txyz]", line.target):
             yield line
 
@@ -207,61 +232,5 @@ def _needed(lines: list[Line], arrays: set[str], fields: Collection[str], words:
 
 def _is_shifted(line: Line, lines: Sequence[Line]) -> bool:
     """Whether the array that it sets is ever indexed or rolled."""
-    uses = (each for other in lines for each in applied(other.text))
+    uses = (each for other in lines for each in applications(other.text))
     return any(line.target in (head, items[0]) for head, items, *_ in uses)
-
-
-def _with_branches_joined(
-    lines: Sequence[Line], counters: Collection[str], arrays: Collection[str], readings: list[str]
-) -> Iterator[Line]:
-    """Branches that all set one value become one formula. Those for single nodes or steps are dropped."""
-
-    def is_special(test: str) -> bool:
-        cases = [re.split(r"==|\.eq\.", case) for case in re.split(r"\|+|\.?\bor\b\.?", test)]
-        is_periodic = re.search(r"%|\b(?:mod|rem)|&\s*1", test)
-        return not is_periodic and all(
-            case[1:] and any(name in counters and name not in names(case[1]) for name in names(case[0])[:1])
-            for case in cases
-        )
-
-    def is_general(test: str) -> bool:
-        return not {*names(test)}.isdisjoint(counters) and not any(True for _ in applied(test)) and not is_special(test)
-
-    def plain(guard: Guard) -> Guard:
-        return replace(guard, tests=tuple(test for test in guard.tests if not is_special(test)))
-
-    if special := [line for line in lines if any(is_special(guard.tests[-1]) for guard in line.guards)]:
-        readings.append(f"what is for one node or one step ({_numbers(special)}) is left out")
-    pending = [
-        replace(line, guards=tuple(plain(guard) for guard in line.guards if plain(guard).tests != ("",)))
-        for line in lines
-        if line not in special
-    ]
-    while pending:
-        line = pending.pop(0)
-        if not line.guards:
-            yield line
-            continue
-        same = [
-            e for e in pending if e.guards and e.guards[-1].line == line.guards[-1].line and e.sides[0] == line.sides[0]
-        ]
-        tests = [each.guards[-1].tests[-1] for each in (line, *same)]
-        is_whole = same and len(same[-1].guards[-1].tests) == len(tests) and not any(map(is_general, tests))
-        if is_whole and not tests[-1]:
-            cases = "".join(
-                f"({e.sides[1]}) if {_test(t)} else " for e, t in zip((line, *same[:-1]), tests, strict=False)
-            )
-            joined = replace(line.saying(f"{line.sides[0]} = {cases}({same[-1].sides[1]})"), guards=line.guards[:-1])
-            pending = [joined if each is same[-1] else each for each in pending if each not in same[:-1]]
-        elif line.target and line.target not in arrays:
-            readings.append(Proviso(f"line {line.number} left out, which may change {line.target}"))
-        else:
-            raise line.refusal(
-                "this line is under an `if` that is not supported",
-                "Set the value in every branch, the last of them an `else`, or keep only the branch to be analysed.",
-            )
-
-
-def _test(text: str) -> str:
-    words = {"gt": ">", "ge": ">=", "lt": "<", "le": "<=", "and": " and ", "or": " or "}
-    return re.sub(r"(?i)\.(gt|ge|lt|le|and|or)\.", lambda word: words[word[1].lower()], text)
