@@ -19,13 +19,10 @@ sg.compare(schemes).plot("solution", "sweby", out=OUT / "limiters.png")
 gaussian = sg.load(EXAMPLES / "gaussian.scheme")
 gaussian.plot(result=gaussian.solve(), out=OUT / "run.png")
 
-for name in "cavity", "spinodal", "call-option", "ball":
-    problem = sg.load(EXAMPLES / f"{name}.scheme")
-    problem.plot("solution", result=problem.solve(), out=OUT / f"{name}.png")
-
 excitable = sg.load(EXAMPLES / "fitzhugh-nagumo.scheme").replace(initial="v = 1 - 2*x, w = 0.05*y")
 excitable.plot(result=excitable.solve(t_end=600, snapshots=16), out=OUT / "spiral.gif")
 
-for name, figures in {"sod": ("solution", "spacetime"), "shot": ("probes",)}.items():
+solutions = dict.fromkeys(("cavity", "spinodal", "call-option", "ball"), ("solution",))
+for name, figures in (solutions | {"sod": ("solution", "spacetime"), "shot": ("probes",)}).items():
     problem = sg.load(EXAMPLES / f"{name}.scheme")
     problem.plot(*figures, result=problem.solve(backend="numpy"), out=OUT / f"{name}.png")

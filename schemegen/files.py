@@ -29,9 +29,10 @@ def require_writable(path: Path) -> None:
     try:
         if path.is_dir():
             raise SchemeError(f"cannot write {path}: it is a folder", "Give the name of a file.")
+        # A rename would replace even a file that is write-protected.
+        if os.path.exists(path) and not os.access(path, os.W_OK):
+            raise SchemeError(f"cannot write {path}: no permission", "Choose another path.")
         if _is_written_in_place(path):
-            if not os.access(path, os.W_OK):
-                raise SchemeError(f"cannot write {path}: no permission", "Choose another path.")
             return
         folder = existing_folder(path)
     except OSError as error:

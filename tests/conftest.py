@@ -1,11 +1,15 @@
 import json
 import os
 import sys
+import time
+from contextlib import closing
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import pytest
 
 from schemegen.cli import main
+from schemegen.study import channel, worker
 
 # Tests run side by side, one to a core, where the threads of BLAS only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -16,6 +20,24 @@ os.environ["SCHEMEGEN_DEBUG"] = "1"
 @pytest.fixture(autouse=True, scope="session")
 def _cache_of_its_own(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture
+def without_a_child(monkeypatch):
+    """A study's tasks run in this process, whose caches are warm. Deadlines hold, and results are still pickled."""
+
+    def run(self, improving, arguments, seconds, patience, waiting):
+        outcome, ends = worker.TaskResult(), channel.Channel(os.dup(0), os.dup(1), self.subject)
+
+        def send(data):
+            outcome.last = ends.unpacked(data, channel.Reply).values
+
+        task = channel.Task(improving, arguments, time.monotonic() + seconds, patience)
+        with closing(ends), waiting:
+            outcome.is_complete = channel._carry_out(task, SimpleNamespace(packed=ends.packed, send=send))
+        return outcome
+
+    monkeypatch.setattr(worker.Worker, "run", run)
 
 
 @dataclass

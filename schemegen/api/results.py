@@ -167,7 +167,7 @@ class Verification(_Result):
         """The errors under refinement, with the derived orders as reference slopes."""
         from schemegen.presentation.figures import convergence, sheets
 
-        return sheets.sheet(convergence.makers(self._found), (), None if out is None else Path(out))
+        return sheets.sheet(convergence.makers(self._found), (), out)
 
 
 @dataclass(frozen=True, repr=False)
@@ -185,7 +185,7 @@ class Design(_Result):
         """The designed scheme beside the standard one."""
         from schemegen.presentation.figures import designs, sheets
 
-        return sheets.sheet(designs.makers(self._designed), figures, None if out is None else Path(out))
+        return sheets.sheet(designs.makers(self._designed), figures, out)
 
 
 @dataclass(frozen=True, repr=False)
@@ -197,4 +197,4 @@ class Comparison(_Result):
         """The named figures of the schemes together, or all that apply."""
         from schemegen.presentation.figures import contenders, sheets
 
-        return sheets.sheet(contenders.makers(self._contenders), figures, None if out is None else Path(out))
+        return sheets.sheet(contenders.makers(self._contenders), figures, out)

@@ -18,8 +18,9 @@ from schemegen.notation.reader import Document, load_document, read_document
 from schemegen.notation.symbolic import as_lines, signs_of
 from schemegen.presentation import derived
 from schemegen.presentation.answer import answer_section
-from schemegen.presentation.faces import face_record, faces_section
+from schemegen.presentation.faces import faces_section
 from schemegen.presentation.page import Block, Page, Section, page_for
+from schemegen.presentation.records import face_record
 from schemegen.study.deadline import DEFAULT_TIMEOUT
 from schemegen.study.study import Study
 
@@ -43,8 +44,7 @@ class RunError(ArithmeticError):
         return str(self.args[0])
 
 
-_GLANCE = 10.0
-"""Seconds."""
+_NOTEBOOK_TIMEOUT = 10.0
 
 
 class Scheme(results.Shown):
@@ -81,7 +81,7 @@ class Scheme(results.Shown):
         if self._declaration.is_stencil:
             return self._as_page()
         try:
-            found = self._study.with_timeout(_GLANCE).answer()
+            found = self._study.with_timeout(_NOTEBOOK_TIMEOUT).answer()
         except SchemeError:
             return self._as_page()
         return page_for(
@@ -109,8 +109,8 @@ class Scheme(results.Shown):
     def accuracy(self) -> results.Accuracy:
         """Consistency, the truncation error, and the order along each axis."""
         found = self._study.accuracy()
-        page = self._as_page() if self._declaration.is_stencil else None
-        page = page or self._page(derived.accuracy_lines(found, self._declaration))
+        declaration = self._declaration
+        page = self._as_page() if declaration.is_stencil else self._page(derived.accuracy_lines(found, declaration))
         error, notes = found.truncation_error, (*found.notes, *found.slips)
         return results.Accuracy(
             page, found.consistency, found.order, error, found.approximates, notes, _words(found.given)
@@ -238,7 +238,7 @@ class Scheme(results.Shown):
         if result is not None:
             return sheets.of_result(self._declaration, result, figures, path)
         study = self._study.with_timeout(DEFAULT_TIMEOUT)
-        return sheets.of_scheme(self._declaration, study.stability, study.faces, figures, path)
+        return sheets.sheet(sheets.scheme_makers(self._declaration, study.stability, study.faces), figures, path)
 
     def report(self, path: str | Path, timeout: float = DEFAULT_TIMEOUT) -> None:
         """Write a report as HTML, LaTeX or Markdown, by the ending of `path`."""

@@ -12,7 +12,6 @@ from schemegen.cli.output import Status, show
 from schemegen.cli.streams import warn
 from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
-from schemegen.model.problem import DataFile
 from schemegen.notation.decoding import read_stream
 from schemegen.notation.entries import given_entries
 from schemegen.notation.reader import load_document, read_document
@@ -77,9 +76,9 @@ class Command:
         return {Path(name): "the declaration" for name in names if name and os.path.isfile(name)}
 
     def require_no_input(self, out: Path, declaration: Declaration) -> None:
-        data = (*declaration.problem.initial.values(), *declaration.problem.coefficients.values())
-        paths = (declaration.folder / each.path for each in data if isinstance(each, DataFile))
-        files.require_distinct(out, self.sources | dict.fromkeys(paths, "a data file of the problem"))
+        from schemegen.running.inputs import data_files
+
+        files.require_distinct(out, self.sources | data_files(declaration))
         files.require_writable(out)
 
     def solver_path(self, declaration: Declaration) -> Path:

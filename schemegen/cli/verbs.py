@@ -34,7 +34,8 @@ def analyze(command: Command) -> bool:
         from schemegen.presentation.figures import sheets
 
         with command.drawing():
-            sheets.of_scheme(declaration, lambda: found.stability, lambda: found.faces, options.figure, options.plot)
+            makers = sheets.scheme_makers(declaration, lambda: found.stability, lambda: found.faces)
+            sheets.sheet(makers, options.figure, options.plot)
     steps = {"steps": records.worked_record(worked, declaration)} if options.steps else {}
     show(
         options.json,
@@ -173,7 +174,6 @@ def design(command: Command) -> bool:
     study = command.before_drawing(command.study(options.file))
     if options.out:
         command.require_no_input(options.out, study.declaration)
-        files.require_writable(options.out)
     found = designing.design(study)
     if options.out:
         files.write_text(options.out, found.design.text)

@@ -12,16 +12,19 @@ import sympy as sp
 from schemegen.algebra.decide import holds_at
 from schemegen.analysis.accuracy.order import orders
 from schemegen.design.constraints import constrained
-from schemegen.design.finishing import finished, proved_limit
+from schemegen.design.finishing import finished
 from schemegen.design.least_error import band_error
 from schemegen.design.longest_step import ENDLESS, limit_of, longest_step
 from schemegen.design.order_conditions import Solution, joined
-from schemegen.design.spectrum import Samples, free_in_step, given_numbers, point_of, spectrum
+from schemegen.design.proofs import proved_limit
+from schemegen.design.spectrum import Samples, characteristic_polynomial, free_in_step, given_numbers, point_of
 from schemegen.errors import SchemeError
 from schemegen.model.claims import Band, Claim, Goal, PropertyClaim
 from schemegen.model.declaration import Declaration
 
 _MOST_PROOFS = 6
+_ROUNDING_LOSS = 0.005
+"""The share of the sampled optimum that exact coefficients may lose, and still count as that optimum."""
 _SIMPLE = tuple(map(sp.Rational, ("0", "1", "1/2", "-1", "2", "-1/2")))
 _NOTHING_FREE = "The order leaves nothing to optimise."
 
@@ -43,7 +46,7 @@ def choices(declaration: Declaration, goal: Goal, family: Solution, claims: Sequ
         found = _for_the_least_error(declaration, goal.minimize, family, claims)
     else:
         found = _members(declaration, family, claims)
-    for choice in (each for each in found if each.values == family or _is_sound(declaration, each.values)):
+    for choice in (each for each in found if each.values == family or _is_consistent(declaration, each.values)):
         yield choice
         # Nothing is sampled of a face, so simple values are tried in its rows.
         left = [name for name in goal.unknowns if name not in choice.values]
@@ -51,7 +54,7 @@ def choices(declaration: Declaration, goal: Goal, family: Solution, claims: Sequ
             for values in sorted(
                 product(_SIMPLE, repeat=len(left[:3])), key=lambda each: sum(map(_SIMPLE.index, each))
             ):
-                if _is_sound(declaration, whole := joined(choice.values, dict(zip(left, values, strict=False)))):
+                if _is_consistent(declaration, whole := joined(choice.values, dict(zip(left, values, strict=False)))):
                     yield replace(choice, values=whole, notes=(*choice.notes, _chosen(left[:3])))
 
 
@@ -68,8 +71,8 @@ def is_allowed(declaration: Declaration, values: Solution) -> bool:
     return not sp.Tuple(*values.values()).has(sp.zoo, sp.nan) and all(holds_at(each, numbers) for each in own)
 
 
-def _is_sound(declaration: Declaration, values: Solution) -> bool:
-    """A family may hold schemes that are none, as where the weights of a multistep method add up to 0."""
+def _is_consistent(declaration: Declaration, values: Solution) -> bool:
+    """Not every member of a family is, as where the weights of a multistep method add up to 0."""
     with suppress(SchemeError):
         return is_allowed(declaration, values) and orders(finished(declaration, values)).consistency != "no"
     return False
@@ -119,14 +122,14 @@ def _for_the_longest_step(
         unproved = (f"No limit on {number} alone was proved.",) * (limit is None)
         yield Choice(family, limit, is_global=True, notes=(_NOTHING_FREE, *unproved))
         return
-    found = spectrum(declaration, family, number, point_of(declaration, given))
+    found = characteristic_polynomial(declaration, family, number, point_of(declaration, given))
     sampled, tried = longest_step(found, bool(properties)), list[tuple[Solution, sp.Expr | None]]()
     if not sampled.limit:
         raise none
     fine, coarse = (Samples(found, bool(properties), density) for density in ("fine", "coarse"))
 
     def allowed(candidates: Iterable[Solution]) -> Iterator[Solution]:
-        return (whole for each in candidates if _is_sound(declaration, whole := joined(family, each)))
+        return (whole for each in candidates if _is_consistent(declaration, whole := joined(family, each)))
 
     def choice(values: Solution, limit: sp.Expr | None) -> Choice:
         if limit is not None:
@@ -136,15 +139,16 @@ def _for_the_longest_step(
 
     for whole in islice(allowed(sampled.candidates), _MOST_PROOFS):
         tried.append((whole, limit := proved(whole)))
-        if limit is None or float(limit) >= 0.995 * sampled.limit:
+        if limit is None or float(limit) >= (1 - _ROUNDING_LOSS) * sampled.limit:
             break
     if tried := [each for each in tried if each[1] != 0]:
-        values, limit = max(tried, key=lambda each: float(each[1] or 0))
-        free = ", ".join(map(str, found.free))
-        notes = [f"Among constant values of {free}, the optimum is global on the sampled spectrum."] * sampled.is_global
-        if limit and float(limit) < (1 - 1e-4) * sampled.limit:
-            notes.append(f"The samples allow {sampled.limit:.6g}. These exact coefficients give up a little of that.")
-        yield replace(choice(values, limit), is_global=sampled.is_global, notes=tuple(notes))
+        best = choice(*max(tried, key=lambda each: float(each[1] or 0)))
+        share = float(best.optimum or 0) / sampled.limit
+        is_global, free = sampled.is_global and share >= 1 - _ROUNDING_LOSS, ", ".join(map(str, found.free))
+        notes = [f"Among constant values of {free}, the optimum is global on the sampled spectrum."] * is_global
+        if share < 1 - 1e-4:
+            notes.append(f"The samples allow {sampled.limit:.6g}. Exact coefficients lose {1 - share:.2%} of that.")
+        yield replace(best, is_global=is_global, notes=tuple(notes))
     for whole in allowed(constrained(declaration, family, found.free, claims, lambda x: -limit_of(coarse, x))):
         if (limit := proved(whole)) != 0:
             tried.append((whole, limit))

@@ -11,10 +11,10 @@ import numpy as np
 import sympy as sp
 from scipy.optimize import NonlinearConstraint, differential_evolution
 
-from schemegen.design.finishing import positive_roots
 from schemegen.design.order_conditions import Solution
+from schemegen.design.proofs import positive_roots
 from schemegen.design.rounding import fractions_near
-from schemegen.design.spectrum import BOX, Samples, given_numbers, point_of, spectrum
+from schemegen.design.spectrum import BOX, Samples, characteristic_polynomial, given_numbers, point_of
 from schemegen.errors import SchemeError
 from schemegen.model.claims import Claim, PropertyClaim
 from schemegen.model.declaration import Declaration
@@ -80,15 +80,15 @@ def _sampled(declaration: Declaration, family: Solution, claim: Claim) -> list[F
         declaration.numbers, key=lambda name: (claim.condition.has(name), name not in given_numbers(declaration))
     )
     point = point_of(declaration, given_numbers(declaration, number))
-    found = spectrum(declaration, family, number, point)
+    found = characteristic_polynomial(declaration, family, number, point)
     wanted = sp.And(claim.condition, *(each for each in declaration.assumptions if not each.has(*family, *found.free)))
     condition = declaration.written_out(wanted).xreplace(point)
     if condition.free_symbols - {number}:
         return []
     ends = [end for each in condition.atoms(sp.Rel) for end in positive_roots(each.lhs - each.rhs, number)]
     near = (sp.Rational(float(end)) * share for end in ends for share in map(sp.Rational, ("0.3", "0.6", "0.8", "1")))
-    hair = 1 - sp.Rational(1, 10**14)
-    sizes = [float(size) for size in (*_SIZES, *near) if condition.xreplace({number: size * hair}) == sp.true]
+    just_below = 1 - sp.Rational(1, 10**14)
+    sizes = [float(size) for size in (*_SIZES, *near) if condition.xreplace({number: size * just_below}) == sp.true]
     if not sizes:
         return []
     samples = Samples(found, claim.property != "stable", "coarse", sizes)

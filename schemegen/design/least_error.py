@@ -14,7 +14,7 @@ from scipy.optimize import least_squares
 
 from schemegen.analysis.fourier.growth import exact_rates
 from schemegen.design.order_conditions import Solution
-from schemegen.design.spectrum import given_numbers, point_of, spectrum
+from schemegen.design.spectrum import characteristic_polynomial, given_numbers, point_of
 from schemegen.errors import SchemeError
 from schemegen.methods import runge_kutta
 from schemegen.model.claims import Band
@@ -31,6 +31,7 @@ class BandError:
     end: float
     at: Callable[[np.ndarray, np.ndarray], np.ndarray]
     """The error at phases along the first axis, for values of the free coefficients."""
+    is_affine: bool
 
     def residuals(self, values: np.ndarray) -> np.ndarray:
         errors = self.at(self.end / 2 * (_NODES + 1), values) * np.sqrt(self.end / 2 * _WEIGHTS)
@@ -44,15 +45,15 @@ class BandError:
         if not self.free:
             return {}, True
         errors, starts = self.residuals, np.random.default_rng(0).uniform(-0.5, 0.5, (_STARTS, len(self.free)))
-        bend = errors(starts[0]) + errors(starts[1]) - 2 * errors((starts[0] + starts[1]) / 2)
-        if is_affine := bool(abs(bend).max() < 1e-12):
+        if self.is_affine:
             origin = errors(0 * starts[0])
-            best = np.linalg.lstsq(np.array([errors(each) - origin for each in np.eye(len(self.free))]).T, -origin)[0]
+            slopes = np.array([errors(each) - origin for each in np.eye(len(self.free))]).T
+            best = np.linalg.lstsq(slopes, -origin)[0]
         else:
             tight = dict.fromkeys(("xtol", "ftol", "gtol"), 1e-15)
             best = min((least_squares(errors, each, **tight) for each in starts), key=lambda each: each.cost).x
-        exact = [sp.Rational(f"{value:.{_DIGITS if is_affine else 6}f}") for value in best]
-        return dict(zip(self.free, exact, strict=True)), is_affine
+        exact = [sp.Rational(f"{value:.{_DIGITS if self.is_affine else 6}f}") for value in best]
+        return dict(zip(self.free, exact, strict=True)), self.is_affine
 
 
 def band_error(declaration: Declaration, solution: Solution, band: Band) -> BandError:
@@ -66,7 +67,10 @@ def band_error(declaration: Declaration, solution: Solution, band: Band) -> Band
     if missing := [name for name in declaration.numbers if name not in given]:
         raise SchemeError(f"the {band.error} depends on {missing[0]}", "Give it under `values`.", place)
     point = point_of(declaration, given)
-    found, rates_at = spectrum(declaration, solution, sp.Dummy(), point), exact_rates(declaration, point)
+    found, rates_at = (
+        characteristic_polynomial(declaration, solution, sp.Dummy(), point),
+        exact_rates(declaration, point),
+    )
 
     def at(line: np.ndarray, free: np.ndarray) -> np.ndarray:
         phases = [line, *[0 * line] * (len(found.phases) - 1)]
@@ -78,4 +82,4 @@ def band_error(declaration: Declaration, solution: Solution, band: Band) -> Band
             return np.ravel(root - exact)
         return np.ravel(np.angle(root / exact) if band.error == "phase error" else abs(root) - abs(exact))
 
-    return BandError(found.free, float(band.end), at)
+    return BandError(found.free, float(band.end), at, is_in_space and found.is_affine)

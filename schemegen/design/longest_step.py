@@ -16,7 +16,7 @@ import sympy as sp
 from scipy.optimize import differential_evolution, linprog
 
 from schemegen.design.rounding import fractions_near
-from schemegen.design.spectrum import BOX, Samples, Spectrum, Values
+from schemegen.design.spectrum import BOX, CharacteristicPolynomial, Samples, Values
 
 ENDLESS = 2.0**14
 """A limit beyond this is taken for none."""
@@ -34,7 +34,7 @@ class Optimum:
     """Exact values of the free coefficients whose sampled limit is near that, the best first."""
 
 
-def longest_step(found: Spectrum, is_monotone: bool) -> Optimum:
+def longest_step(found: CharacteristicPolynomial, is_monotone: bool) -> Optimum:
     samples = Samples(found, is_monotone, "fine")
     if (affine := _affine(found)) is not None:
         program = _Program(samples, affine)
@@ -78,7 +78,7 @@ class _Affine:
             return np.array(self.inverse(*np.asarray(w)), float)
 
 
-def _affine(found: Spectrum) -> _Affine | None:
+def _affine(found: CharacteristicPolynomial) -> _Affine | None:
     if len(found.terms) != 2:
         return None
     lead, last = (sp.factor_terms(term) for term in found.terms)
@@ -131,7 +131,7 @@ class _Program:
     def solved(self, size: float, margin: float) -> np.ndarray | None:
         """A w for which each sampled |g| is at most 1, less the margin where w can see to that."""
         samples = self.samples
-        whole = self.affine.parts(size * samples.fractions, *samples.phases, *[0.0] * len(samples.spectrum.free))
+        whole = self.affine.parts(size * samples.fractions, *samples.phases, *[0.0] * len(samples.polynomial.free))
         parts = whole.reshape(-1, whole.shape[-1])
         fixed, moving = parts[:, 0], parts[:, 1:]
         # In a basis that is orthonormal on the samples, ten stages are as well conditioned as two.
@@ -176,13 +176,13 @@ class _Program:
 def _exact(samples: Samples, limit: float, optima: Iterator[np.ndarray]) -> Iterator[dict[sp.Symbol, sp.Expr]]:
     """Small fractions if they do as well as the optimum, and else the shortest decimals that lose little."""
     seen: set[tuple[sp.Expr, ...]] = set()
-    dense = Samples(samples.spectrum, samples.is_monotone, "dense")
+    dense = Samples(samples.polynomial, samples.is_monotone, "dense")
 
     def good(values: tuple[sp.Expr, ...], loss: float) -> Iterator[dict[sp.Symbol, sp.Expr]]:
         size, floats = (1 - loss) * limit, list(map(float, values))
         if values not in seen and all(each.excess(size, floats) <= 0 for each in (samples, dense)):
             seen.add(values)
-            yield dict(zip(samples.spectrum.free, values, strict=True))
+            yield dict(zip(samples.polynomial.free, values, strict=True))
 
     finite = (each for each in optima if np.isfinite(each).all())
     first = next(finite, None)

@@ -9,16 +9,15 @@ import sympy as sp
 
 from schemegen.design.choices import Choice, choices, is_allowed, up_to_the_limit
 from schemegen.design.families import face_orders, families, standard
-from schemegen.design.finishing import (
-    as_typed,
+from schemegen.design.finishing import as_typed, finished
+from schemegen.design.order_conditions import Solution, is_rounded
+from schemegen.design.proofs import (
     face_claims,
-    finished,
     judged,
     order_claims,
     stability_claims,
     warnings,
 )
-from schemegen.design.order_conditions import Solution, is_rounded
 from schemegen.errors import SchemeError
 from schemegen.model.claims import Claim, Goal
 from schemegen.model.declaration import Declaration
@@ -47,6 +46,10 @@ class Design:
     @property
     def values(self) -> Solution:
         return {name: value for name, value in self.unknowns.items() if value != name}
+
+    @property
+    def schemes(self) -> dict[str, Solution]:
+        return {"designed": self.values} | ({"standard": self.standard} if self.standard else {})
 
 
 @dataclass(frozen=True)

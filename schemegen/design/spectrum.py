@@ -25,7 +25,7 @@ _COUNTS = {"coarse": (64, 12, 6), "fine": (1024, 32, 12), "dense": (5000, 70, 18
 
 
 @dataclass(frozen=True, eq=False)
-class Spectrum:
+class CharacteristicPolynomial:
     terms: tuple[sp.Expr, ...]
     """The coefficients of the powers of g, the highest first."""
     number: sp.Symbol
@@ -44,28 +44,41 @@ class Spectrum:
             np.stack(np.broadcast_arrays(*plain(*arguments), *arguments)[: len(formulas)], -1) + 0j
         )
 
+    @property
+    def is_affine(self) -> bool:
+        """Whether there is one root, and it is affine in the free coefficients."""
+        root = self.terms[-1] / self.terms[0]
+        return len(self.terms) == 2 and not any(sp.cancel(root.diff(each)).has(*self.free) for each in self.free)
+
     @cached_property
     def _terms(self) -> Callable[..., np.ndarray]:
         return self.function(self.terms)
 
     @np.errstate(all="ignore")
     def roots(self, number: np.ndarray | float, phases: Sequence[np.ndarray], values: Values) -> np.ndarray:
-        terms = self._terms(number, *phases, *np.asarray(values, float))
-        monic = np.nan_to_num(-terms[..., 1:] / terms[..., :1], nan=1e30, posinf=1e30, neginf=1e30)
-        if (degree := monic.shape[-1]) == 1:
-            return monic
-        companion = np.zeros((*monic.shape, degree), complex) + np.eye(degree, k=-1)
-        companion[..., 0, :] = monic
-        return np.linalg.eigvals(companion)
+        return polynomial_roots(self._terms(number, *phases, *np.asarray(values, float)))
+
+
+@np.errstate(all="ignore")
+def polynomial_roots(terms: np.ndarray) -> np.ndarray:
+    """The eigenvalues of each companion matrix. The coefficients lie along the last axis, the highest first."""
+    monic = np.nan_to_num(-terms[..., 1:] / terms[..., :1], nan=1e30, posinf=1e30, neginf=1e30)
+    if (degree := monic.shape[-1]) == 1:
+        return monic
+    companion = np.zeros((*monic.shape, degree), complex) + np.eye(degree, k=-1)
+    companion[..., 0, :] = monic
+    return np.linalg.eigvals(companion)
 
 
 class Samples:
     """Phases, and fractions of a size of the number: the scheme has to be stable for every shorter step too."""
 
-    def __init__(self, found: Spectrum, is_monotone: bool, density: str, fractions: Sequence[float] = ()) -> None:
+    def __init__(
+        self, found: CharacteristicPolynomial, is_monotone: bool, density: str, fractions: Sequence[float] = ()
+    ) -> None:
         if is_monotone and len(found.terms) != 2:
             raise SchemeError("monotone and tvd can be searched for with one field on two levels only", "Leave it out.")
-        self.spectrum, self.is_monotone = found, is_monotone
+        self.polynomial, self.is_monotone = found, is_monotone
         self.count = _COUNTS[density][min(len(found.phases), 3) - 1]
         line = 2 * np.pi * np.fft.fftfreq(self.count)
         shares = fractions or [1e-7, 0.004, 0.02, *np.linspace(0, 1, 7 if density == "coarse" else 14)[1:] ** 1.1]
@@ -80,7 +93,7 @@ class Samples:
     def excess(self, size: float, values: Values) -> float:
         """Positive if a mode grows, or a weight is negative that may not be. Few phases need long waves beside them."""
         roots, *long = (
-            self.spectrum.roots(size * self.fractions, [scale * each for each in self.phases], values)
+            self.polynomial.roots(size * self.fractions, [scale * each for each in self.phases], values)
             for scale in self._scales
         )
         growth = np.abs([roots, *long]).max() - 1 - (1e-11 if roots.shape[-1] == 1 else 1e-7)
@@ -110,9 +123,9 @@ def point_of(declaration: Declaration, given: Mapping[sp.Symbol, sp.Expr]) -> di
     return {**given, **scales, **{name: value.xreplace(scales) for name, value in fixed.items()}}
 
 
-def spectrum(
+def characteristic_polynomial(
     declaration: Declaration, solution: Solution, number: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]
-) -> Spectrum:
+) -> CharacteristicPolynomial:
     if linearised(declaration).is_limited:
         raise SchemeError("a scheme with a limiter has no Fourier symbol to optimise", "Design its linear part.")
     symbol, g, phases = fourier_symbol(declaration), declaration.root, declaration.phases
@@ -126,4 +139,4 @@ def spectrum(
     if missing := sorted(sp.Tuple(*terms).free_symbols - {number, *shifts, *phases, *free}, key=str):
         remedy = f"Relate it to {number} under `assume`, or give it under `values`."
         raise SchemeError(f"the optimum depends on {missing[0]}", remedy, declaration.places.get("unknown"))
-    return Spectrum(tuple(terms), number, phases, tuple(shifts), free)
+    return CharacteristicPolynomial(tuple(terms), number, phases, tuple(shifts), free)

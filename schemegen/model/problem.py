@@ -41,8 +41,13 @@ class Axis:
         return Face(self.name, "low"), Face(self.name, "high")
 
     @property
+    def extra_points(self) -> int:
+        """How many more points than intervals it has."""
+        return 0 if self.cells or self.periodic else 1
+
+    @property
     def spacing(self) -> sp.Expr:
-        return (self.high - self.low) / (self.count_symbol - (0 if self.cells or self.periodic else 1))
+        return (self.high - self.low) / (self.count_symbol - self.extra_points)
 
 
 @dataclass(frozen=True)

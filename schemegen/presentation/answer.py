@@ -24,11 +24,14 @@ from schemegen.presentation.page import Inline, Line, Section, Tone, line, liste
 from schemegen.presentation.phrases import (
     BASIS,
     growth_parts,
+    has_short_limit,
     order_text,
     qualified,
     short,
     size,
+    verdict_basis,
     verdict_parts,
+    verdict_tone,
 )
 from schemegen.spelling import to_text
 from schemegen.study.derivation import Derivation
@@ -80,39 +83,40 @@ def accuracy_line(found: Accuracy, declaration: Declaration) -> Line:
 
 
 def _stability_line(found: Stability, waves: Waves | None) -> Line:
-    basis = "" if found.verdict == "undecided" else qualified(found.given, BASIS[found.basis])
+    basis = verdict_basis(found)
     if waves and waves.grows and waves.bounded == sp.false and found.verdict in ("unstable", "conditional"):
         if waves.is_ill_posed:
             return line("stability", "the PDE itself is ill-posed, so no scheme converges", tone="bad")
-        return line("stability", "the PDE itself grows, so |g| > 1 is no fault. ", *_of_use(found), tone="warning")
+        return line(
+            "stability", "the PDE itself grows, so |g| > 1 is no fault. ", *_lax_richtmyer_parts(found), tone="warning"
+        )
     parts = verdict_parts(found)
     if found.condition is not None and found.condition.has(sp.CRootOf):
         parts, basis = (
             ["stable iff ", _rounded(found.condition)],
             qualified(found.given, f"{found.basis}, and rounded here"),
         )
-    tone: Tone = "bad" if found.verdict == "unstable" else "good" if found.basis == "proved" else "warning"
     if found.condition is None and found.sufficient is not None:
         parts = ["stable if ", found.sufficient]
     elif found.condition is not None and is_long(found.condition):
         parts = ["conditionally stable, on the long condition below"]
         if found.sufficient is not None:
             parts, basis = ["stable if ", found.sufficient], qualified(found.given, "proved; the exact limit is below")
-    elif found.max_dt is not None and sp.count_ops(found.max_dt) <= 20 and not found.max_dt.has(sp.Piecewise):
+    elif has_short_limit(found):
         parts += [", which limits dt to ", _rounded(found.max_dt)]
     after: list[Inline] = [". By sampling, ", *growth_parts(found.growth)] if found.growth else []
     if waves and waves.grows and not waves.is_ill_posed and found.weaker and found.weaker.has_lower_order_term:
-        after += [". Where the PDE itself grows, |g| > 1 is no fault. ", *_of_use(found)]
+        after += [". Where the PDE itself grows, |g| > 1 is no fault. ", *_lax_richtmyer_parts(found)]
     if found.warnings:
-        after, tone = [*after, ". See the warning below"], "warning" if tone == "good" else tone
-    return line("stability", *parts, basis, *after, tone=tone)
+        after.append(". See the warning below")
+    return line("stability", *parts, basis, *after, tone=verdict_tone(found))
 
 
 def _rounded(formula: sp.Basic) -> Inline:
     return short(in_decimals(formula) if formula.has(sp.CRootOf) else formula)
 
 
-def _of_use(found: Stability) -> list[Inline]:
+def _lax_richtmyer_parts(found: Stability) -> list[Inline]:
     if (weaker := found.weaker) is None:
         return ["With `values`, the largest dt that keeps to that growth is found"]
     basis = qualified(found.given, "Lax-Richtmyer stability")
@@ -151,7 +155,11 @@ def _values_lines(found: Derivation) -> Iterator[Line]:
     )
     state = ", ".join(f"{name} = {to_text(value)}" for name, value in found.declaration.problem.state.items())
     basis = f", at {state}{basis}" if state else basis
-    if limit.stable is not False and bounded and not bounded.stable:
+    unknown = " and ".join(name for name, face in found.faces.items() if face.stability.is_tighter and not face.limit)
+    if unknown and limit.stable is not False and not (bounded and not bounded.stable):
+        interior = "; ".join(filter(None, [f"{step} is stable" * bool(limit.stable), largest])) or "it is stable"
+        yield line("your values", f"undecided at {unknown}. In the interior, {interior}", basis, tone="warning")
+    elif limit.stable is not False and bounded and not bounded.stable:
         yield line("your values", f"UNSTABLE at the boundaries  ({BASIS['numerical']})", tone="bad")
     elif SLOPES_MATTER in limit.notes and limit.stable is None:
         yield line("your values", f"undecided: for nearly flat data only, {largest}", basis, tone="warning")

@@ -48,12 +48,14 @@ from schemegen.presentation.phrases import (
     qualified,
     short,
     size,
+    verdict_basis,
     verdict_parts,
+    verdict_tone,
 )
 from schemegen.study.derivation import Derivation
 
 if TYPE_CHECKING:
-    from schemegen.study.bounded import MatrixStability
+    from schemegen.study.matrix_stability import MatrixStability
 
 _TONES: dict[str, Tone] = {"holds": "good", "fails": "bad", "undecided": "warning"}
 
@@ -192,11 +194,7 @@ def wave_lines(found: Waves) -> Iterator[Line]:
 
 
 def stability_lines(found: Stability, declaration: Declaration) -> Iterator[Line]:
-    tone: Tone = "bad" if found.verdict == "unstable" else "good" if found.basis == "proved" else "warning"
-    basis = "" if found.verdict == "undecided" else qualified(found.given, BASIS[found.basis])
-    yield line(
-        "von Neumann", *verdict_parts(found), basis, tone="warning" if found.warnings and tone == "good" else tone
-    )
+    yield line("von Neumann", *verdict_parts(found), verdict_basis(found), tone=verdict_tone(found))
     if degree := long_root_degree(found.condition):
         yield from notes([f"The decimals stand for roots of degree up to {degree}; the JSON output has them exactly."])
     elif found.condition is not None and (decimals := in_decimals(found.condition)) != found.condition:

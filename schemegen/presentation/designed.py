@@ -7,7 +7,7 @@ from schemegen.design.finishing import as_typed
 from schemegen.model.equations import Equation
 from schemegen.presentation.compared import comparison_page, comparison_rows
 from schemegen.presentation.page import Inline, Listing, Page, Section, labelled, line, notes, page_for
-from schemegen.presentation.phrases import BASIS
+from schemegen.presentation.phrases import BASIS, qualified
 from schemegen.study.designing import Designed
 
 
@@ -32,7 +32,11 @@ def design_page(found: Designed) -> Page:
     if (best := optimum(found)) is not None:
         shown: list[Inline] = ["no limit"] if best == sp.oo else [best if best.is_Rational else f"{float(best):.7g}"]
         label = f"largest {goal.maximize}" if goal.minimize is None else "least error"
-        lines.append(line(label, *shown, f"  ({BASIS[design.basis]})", tone="good"))
+        lines.append(
+            line(
+                label, *shown, qualified(found.contenders[0].derived.stability.given, BASIS[design.basis]), tone="good"
+            )
+        )
     lines += [*labelled("NOT MET", design.unmet, "bad"), *notes(design.notes)]
     tables = comparison_page(found.contenders).sections
     return page_for(

@@ -1,4 +1,4 @@
-"""What was derived for the faces: lines for the answer, a section of their own, and the JSON record."""
+"""What was derived for the faces: lines for the answer, and a section of their own."""
 
 import cmath
 import math
@@ -12,7 +12,7 @@ from schemegen.analysis.faces.verdict import FaceStability
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.presentation.page import Inline, Line, Section, Tone, line, listed, notes
-from schemegen.presentation.phrases import BASIS, legible, qualified, verdict_parts
+from schemegen.presentation.phrases import BASIS, has_short_limit, legible, qualified, verdict_parts, verdict_tone
 from schemegen.study.faces import FaceResult
 
 Faces = Mapping[str, FaceResult]
@@ -23,9 +23,7 @@ def answer_lines(faces: Faces) -> Iterator[Line]:
     for name, face in faces.items():
         found, order = face.stability, face.order
         if found.is_tighter:
-            step = found.max_dt
-            is_short = step is not None and sp.count_ops(step) <= 20 and not step.has(sp.Piecewise)
-            limit: list[Inline] = [", which limits dt to ", legible(step)] if is_short else []
+            limit: list[Inline] = [", which limits dt to ", legible(found.max_dt)] if has_short_limit(found) else []
             cause = ". The growth is slow and smooth, as the PDE's own may be" * found.grows_with_pde
             tone: Tone = "bad" if found.verdict == "unstable" and not cause else "warning"
             words = "tighter than the interior: " * (found.verdict != "unstable")
@@ -38,10 +36,9 @@ def faces_section(faces: Faces, declaration: Declaration) -> Section:
     lines: list[Line] = []
     for name, face in faces.items():
         found = face.stability
-        tone: Tone = "bad" if found.verdict == "unstable" else "good" if found.basis == "proved" else "warning"
         is_same = not found.values and found.verdict in ("conditional", "unconditional")
         parts: list[Inline] = ["stable wherever the interior is"] if is_same else verdict_parts(found)
-        lines.append(line(f"at {name}", *parts, _basis(found), tone=tone))
+        lines.append(line(f"at {name}", *parts, _basis(found), tone=verdict_tone(found)))
         if found.is_tighter and found.max_dt is not None:
             lines.append(line("", "The largest dt is ", legible(found.max_dt), "."))
         lines += _mode_lines(found, declaration)
@@ -51,30 +48,6 @@ def faces_section(faces: Faces, declaration: Declaration) -> Section:
         lines += notes(found.warnings, "warning")
         lines += notes(note for note in found.notes if note not in found.warnings)
     return Section("Faces", tuple(lines))
-
-
-def face_record(face: FaceResult) -> dict[str, object]:
-    found, mode, order, limit = face.stability, face.stability.mode, face.order, face.limit
-    return {
-        "verdict": found.verdict,
-        "basis": found.basis,
-        "condition": found.condition,
-        "given": list(map(str, found.given)),
-        "max_dt": found.max_dt,
-        "witness": mode
-        and {
-            "values": found.values,
-            "kind": mode.kind,
-            "growth": abs(mode.z),
-            "z": _pair(mode.z),
-            "kappa": list(map(_pair, mode.kappas)),
-            "phases": mode.phases,
-        },
-        "closure_order": order and order.own,
-        "global_order": order and order.expected,
-        "at_values": limit and {"stable": limit.stable, "max_dt": limit.max_dt, "basis": limit.basis},
-        "notes": found.notes,
-    }
 
 
 def _basis(found: FaceStability) -> str:
@@ -109,10 +82,6 @@ def _order_parts(found: ClosureOrder) -> list[Inline]:
     path = "dx" if found.power == 1 else f"dx^{found.power}"
     expected = "" if found.expected is None else f" If it is stable, expect order {found.expected} with dt ~ {path}."
     return [f"The closure has order {own}", *(implied if found.implied else ()), f".{expected}"]
-
-
-def _pair(number: complex) -> list[float]:
-    return [round(part, 14) + 0.0 for part in (number.real, number.imag)]
 
 
 def _complex(number: complex) -> str:

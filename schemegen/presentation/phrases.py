@@ -9,7 +9,7 @@ from schemegen.analysis.given import Given, qualifier
 from schemegen.analysis.stability.growth_rate import Growth
 from schemegen.analysis.stability.verdict import Stability
 from schemegen.model.equations import Equation
-from schemegen.presentation.page import Formula, Inline, listed
+from schemegen.presentation.page import Formula, Inline, Tone, listed
 
 LONGEST = 300
 """A formula with more operations than this is left to the JSON output."""
@@ -30,6 +30,18 @@ def verdict_parts(found: Stability) -> list[Inline]:
     if found.verdict == "conditional":
         return ["conditionally stable"] if found.condition is None else ["stable iff ", legible(found.condition)]
     return [{"unconditional": "unconditionally stable", "unstable": "UNSTABLE"}.get(found.verdict, found.verdict)]
+
+
+def verdict_basis(found: Stability) -> str:
+    return "" if found.verdict == "undecided" else qualified(found.given, BASIS[found.basis])
+
+
+def verdict_tone(found: Stability) -> Tone:
+    return "bad" if found.verdict == "unstable" else "warning" if found.basis != "proved" or found.warnings else "good"
+
+
+def has_short_limit(found: Stability) -> bool:
+    return found.max_dt is not None and sp.count_ops(found.max_dt) <= 20 and not found.max_dt.has(sp.Piecewise)
 
 
 def growth_parts(found: Growth) -> list[Inline]:

@@ -10,16 +10,18 @@ from sympy.printing.str import StrPrinter
 
 from schemegen.analysis.accuracy.order import Accuracy
 from schemegen.analysis.claims.judgement import Judgement
+from schemegen.analysis.faces.step_limit import FaceLimit
+from schemegen.analysis.stability.step_limit import StepLimit
 from schemegen.analysis.stability.verdict import Stability
 from schemegen.analysis.worked.lines import WorkedLine
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.notation.entries import method_lines
 from schemegen.presentation.answer import answer_section
-from schemegen.presentation.faces import face_record
 from schemegen.presentation.page import Line
 from schemegen.spelling import along, arranged, to_text
 from schemegen.study.derivation import Derivation
+from schemegen.study.faces import FaceResult
 
 FORMAT = 1
 
@@ -112,8 +114,8 @@ def analysis_record(found: Derivation) -> dict[str, object]:
         ]
         + list(accuracy.slips),
     }
-    if limit := found.limit:
-        record["at_values"] = {"stable": limit.stable, "max_dt": limit.max_dt, "basis": limit.basis}
+    if found.limit:
+        record["at_values"] = _at_values(found.limit)
     if found.faces:
         record["faces"] = {name: face_record(face) for name, face in found.faces.items()}
     if bounded := found.bounded:
@@ -143,19 +145,51 @@ def _as_text(found: Line, declaration: Declaration) -> str:
     return f"{found.label}: {''.join(part if isinstance(part, str) else to_text(part) for part in shown)}"
 
 
-def _stability(found: Stability) -> dict[str, object]:
-    witness = found.witness
+def _verdict(found: Stability) -> dict[str, object]:
     return {
         "verdict": found.verdict,
         "basis": found.basis,
         "condition": found.condition,
         "given": list(map(str, found.given)),
         "max_dt": found.max_dt,
+    }
+
+
+def _at_values(limit: StepLimit | FaceLimit) -> dict[str, object]:
+    return {"stable": limit.stable, "max_dt": limit.max_dt, "basis": limit.basis}
+
+
+def _stability(found: Stability) -> dict[str, object]:
+    witness = found.witness
+    return _verdict(found) | {
         "sufficient": found.sufficient,
         "gain_per_step": found.growth and found.growth.gain,
         "critical_phases": found.critical_phases,
         "witness": witness and {"values": witness.values, "phases": witness.phases, "growth": witness.growth},
     }
+
+
+def face_record(face: FaceResult) -> dict[str, object]:
+    found, mode, order = face.stability, face.stability.mode, face.order
+    return _verdict(found) | {
+        "witness": mode
+        and {
+            "values": found.values,
+            "kind": mode.kind,
+            "growth": abs(mode.z),
+            "z": _pair(mode.z),
+            "kappa": list(map(_pair, mode.kappas)),
+            "phases": mode.phases,
+        },
+        "closure_order": order and order.own,
+        "global_order": order and order.expected,
+        "at_values": face.limit and _at_values(face.limit),
+        "notes": found.notes,
+    }
+
+
+def _pair(number: complex) -> list[float]:
+    return [round(part, 14) + 0.0 for part in (number.real, number.imag)]
 
 
 def worked_record(steps: Iterable[WorkedLine], declaration: Declaration) -> list[dict[str, object]]:

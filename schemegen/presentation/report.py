@@ -10,7 +10,7 @@ from pathlib import Path
 from schemegen import files
 from schemegen.errors import SchemeError
 from schemegen.presentation import derived, documents, runs, verified
-from schemegen.presentation.figures import canvas, convergence, scheme, solution
+from schemegen.presentation.figures import canvas, convergence, sheets, solution
 from schemegen.presentation.page import Block, Listing, Picture, Section, line, page_for
 from schemegen.running.exact import exact_at_end
 from schemegen.running.summary import summary
@@ -36,7 +36,7 @@ def write_report(study: Study, path: Path) -> list[str]:
     worked = derived.worked_section(study.part(0.2).worked_solution(found.stability))
     figures = Section(
         "Figures",
-        report.pictures(lambda: scheme.makers(declaration, lambda: found.stability, lambda: found.faces), 0.3),
+        report.pictures(lambda: sheets.scheme_makers(declaration, lambda: found.stability, lambda: found.faces), 0.3),
     )
     sections += [figures, worked, *_or_left_out("Run", report.run), *_or_left_out("Verified", report.verification)]
     page = page_for(declaration, *sections, *solver, title=declaration.title or declaration.name)

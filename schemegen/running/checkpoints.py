@@ -2,11 +2,8 @@
 
 import hashlib
 import math
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from itertools import chain
 from numbers import Number
 from pathlib import Path
@@ -121,22 +118,3 @@ def identity_of(
     for array in chain(coefficients, first, probes):
         digest.update(np.ascontiguousarray(array, complex if np.iscomplexobj(array) else float).data)
     return ranks.from_first(digest.hexdigest)
-
-
-@contextmanager
-def interruptions() -> Iterator[list[int]]:
-    """Put off Ctrl-C and a request to terminate until the caller looks at the list. A second one acts at once."""
-    received: list[int] = []
-
-    def handle(number: int, _: object) -> None:
-        received.append(number)
-        if len(received) > 1:
-            raise KeyboardInterrupt
-
-    wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
-    before = {number: signal.signal(number, handle) for number in wanted}
-    try:
-        yield received
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)

@@ -1,11 +1,13 @@
 """Stepping a generated solver to its end, with checkpoints and progress."""
 
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from types import SimpleNamespace
 
-from schemegen.running.checkpoints import Checkpoint, interruptions
+from schemegen.running.checkpoints import Checkpoint
 from schemegen.running.ranks import Ranks
 from schemegen.running.results import Result
 from schemegen.running.solvers import Solver, refusing_bad_values
@@ -41,7 +43,9 @@ def march(
     longest: int | None,
 ) -> str | None:
     """Take the run as far as it goes, and say why if that is not the end. `watch` sees it every `longest` steps."""
-    deferring: AbstractContextManager[list[int]] = interruptions() if store or ranks.size > 1 else nullcontext([])
+    deferring: AbstractContextManager[list[int]] = (
+        _deferred_interrupts() if store or ranks.size > 1 else nullcontext([])
+    )
     with deferring as received, refusing_bad_values():
         try:
             with ranks.together():
@@ -59,3 +63,22 @@ def march(
         except ArithmeticError as error:
             return str(error)
     return None
+
+
+@contextmanager
+def _deferred_interrupts() -> Iterator[list[int]]:
+    """Put off Ctrl-C and a request to terminate until the caller looks at the list. A second one acts at once."""
+    received: list[int] = []
+
+    def handle(number: int, _: object) -> None:
+        received.append(number)
+        if len(received) > 1:
+            raise KeyboardInterrupt
+
+    wanted = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
+    before = {number: signal.signal(number, handle) for number in wanted}
+    try:
+        yield received
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -13,7 +13,7 @@ from schemegen.model.geometry import map_calls
 from schemegen.model.problem import Axis
 from schemegen.model.symbols import COORDINATE, T
 from schemegen.model.values import numeric_values
-from schemegen.running.results import dimensions
+from schemegen.running.results import dimensions, run_values
 
 
 def true_points(axis: Axis, values: Mapping[sp.Symbol, sp.Expr], data: Mapping[str, Any]) -> Callable[..., np.ndarray]:
@@ -38,7 +38,7 @@ def uniform_points(
 
 def exact_at_end(declaration: Declaration, result: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     """For each field whose formula has all its values."""
-    values, found = numeric_values(declaration), {}
+    values, found = {**numeric_values(declaration), **run_values(result)}, {}
     variables = [T, *(COORDINATE[axis] for axis in declaration.axes)]
     # Along an axis from a file, the formula takes the result's own points.
     read = {a.map: COORDINATE[a.name] for a in declaration.problem.axes if a.map == map_calls(a.name)[0]}

@@ -13,22 +13,18 @@ import numpy as np
 import sympy as sp
 from numpy.typing import ArrayLike
 
-from schemegen.closures.conditions import boundary_residuals
 from schemegen.codegen.data_files import reader_of
 from schemegen.codegen.settings import Settings
 from schemegen.errors import SchemeError
 from schemegen.model.coordinates import is_step
 from schemegen.model.declaration import Declaration
 from schemegen.model.geometry import map_calls
-from schemegen.model.problem import Adapt, DataFile
-from schemegen.model.symbols import COORDINATE, DT, STEP, Limiter, T
-from schemegen.model.values import numeric_values, sets_the_time_step, with_values
+from schemegen.model.problem import DataFile
+from schemegen.model.symbols import COORDINATE
 from schemegen.running.archives import reading
 from schemegen.running.resources import require_memory
 
 _CONTROLS = ("dt", "steps", "t_end", "snapshots", "tolerance", "max_change", "cfl")
-DEFAULT_CFL = sp.Rational(2, 5)
-"""Below 1/2, up to which limited fluxes under an SSP method are TVD."""
 
 Overrides = Mapping[str, Any]
 """Overrides as a solver takes them: numbers, a list of times, arrays and functions."""
@@ -91,34 +87,6 @@ def has_complex_files(declaration: Declaration) -> bool:
     files = {name: file for name, file in files.items() if name not in maps}
     wanted = (file for name, file in files.items() if name in fields or file.path.suffix.lower() in (".npy", ".npz"))
     return any(np.iscomplexobj(_read(file, axes)) for file in wanted if os.path.exists(file.path))
-
-
-def filled_in(declaration: Declaration) -> Declaration:
-    """A value for dx gives the size of a grid that has none. Where nothing depends on dt, time counts the steps."""
-    problem, values, found = declaration.problem, numeric_values(declaration), {}
-    for axis in problem.axes:
-        if axis.count is None and STEP[axis.name] in values:
-            intervals = ((axis.high - axis.low) / values[STEP[axis.name]]).xreplace(values)
-            if intervals.is_number and intervals.is_positive:
-                found[axis.count_symbol] = sp.Integer(round(intervals) + (not axis.cells and not axis.periodic))
-    residuals = (*(equation.residual for equation in declaration.step.equations), *boundary_residuals(problem))
-    is_open = problem.end is None and DT not in values and not declaration.step.is_steady
-    if is_open and not any(residual.has(DT, T) for residual in residuals):
-        found[DT] = sp.S.One
-    declaration = with_values(declaration, found) if found else declaration
-    if _follows_waves_by_default(declaration):
-        return replace(declaration, problem=replace(declaration.problem, adapt=Adapt("cfl", DEFAULT_CFL)))
-    return declaration
-
-
-def _follows_waves_by_default(declaration: Declaration) -> bool:
-    """The limit of the linear weights at the first state says too little where shocks form or a limiter acts."""
-    problem, step = declaration.problem, declaration.step
-    if not step.captures_shocks or step.is_multilevel or problem.adapt or problem.steps or problem.end is None:
-        return False
-    has_dt = DT in declaration.equalities or any(sets_the_time_step(declaration, symbol) for symbol in problem.values)
-    is_limited = any(equation.residual.has(Limiter) for equation in step.as_run.equations)
-    return not has_dt and "cfl" not in declaration.names and ("mean speeds" in step.simplifications or is_limited)
 
 
 def complete(settings: Settings, overrides: Mapping[str, Any]) -> Overrides:
@@ -191,6 +159,11 @@ def require_start_and_end(settings: Settings, overrides: Overrides) -> None:
         raise SchemeError("a run needs a final time or a count of steps", remedy, places.get("domain"))
     if {"error", "relative_error"} & set(problem.monitors) and not problem.exact:
         raise SchemeError("an error can be monitored only against an exact solution", "Add `exact: ...`.")
+
+
+def zero_initial_data(settings: Settings) -> dict[str, float]:
+    """For looking at the step, in a declaration that does not give the initial data of these fields."""
+    return {name: 0.0 for name, data in settings.plan.initial.items() if data is None}
 
 
 def with_a_length(settings: Settings, overrides: Overrides) -> Overrides:

@@ -20,7 +20,7 @@ _WORDS_PER_ENTRY = 8
 _CHARACTERS_PER_CELL = 20
 
 
-def field_bytes(plan: Plan, points: int) -> int:
+def _field_bytes(plan: Plan, points: int) -> int:
     return points * (16 if plan.is_complex else 8) // (2 if plan.is_single else 1)
 
 
@@ -39,9 +39,9 @@ def require_memory(plan: Plan, counts: list[int], snapshots: int, place: Place |
     written = [*(field.new for field in step.fields), *step.work]
     arrays = len(step.levels) + snapshots * len(step.fields) + len(written) + tables + 1 + (len(counts) == 1)
     solves = [operation for operation in flattened(step.operations) if isinstance(operation, Solve)]
-    needed = field_bytes(plan, points * arrays + sum(_matrix_words(solve, plan, counts) for solve in solves))
+    needed = _field_bytes(plan, points * arrays + sum(_matrix_words(solve, plan, counts) for solve in solves))
     if needed > (available := memory()) and backend != "numpy" and has_numba():
-        needed -= field_bytes(plan, points * (len(written) - len(NumbaBackend().storage(plan).arrays(written))))
+        needed -= _field_bytes(plan, points * (len(written) - len(NumbaBackend().storage(plan).arrays(written))))
     if needed > available:
         raise SchemeError(
             f"a grid of {' x '.join(map(str, counts))} points needs about {in_units(needed)} of memory, "
@@ -56,7 +56,7 @@ def require_disk(path: Path, numbers: int, plan: Plan) -> None:
     if path.is_fifo() or path.is_char_device():
         return
     is_text = path.suffix.lower() == ".csv"
-    needed = numbers * _CHARACTERS_PER_CELL * 2 if is_text else field_bytes(plan, numbers)
+    needed = numbers * _CHARACTERS_PER_CELL * 2 if is_text else _field_bytes(plan, numbers)
     free = shutil.disk_usage(existing_folder(path)).free
     if needed > free:
         raise SchemeError(

@@ -3,7 +3,7 @@
 import secrets
 import warnings
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import numpy as np
 
 from schemegen.errors import SchemeError
 from schemegen.files import replacing, require_distinct, require_writable, set_aside
+from schemegen.notation.reader import read
 from schemegen.running.archives import (
     FORMAT,
     DistributedArray,
@@ -31,6 +32,8 @@ class Result(Mapping[str, np.ndarray]):
 
     _arrays: Mapping[str, np.ndarray]
     declaration: str = ""
+    _values: Mapping[Any, Any] = field(default_factory=dict)
+    """The parameters of the run, which overrides may have made other than the declared ones. No file keeps them."""
 
     __eq__ = object.__eq__
     __hash__ = object.__hash__
@@ -65,7 +68,7 @@ def load_result(path: str | Path) -> Result:
             return _joined(_read_parts(path))
     if reader := _READERS.get(path.suffix.lower()):
         arrays, along, declaration = reader(path)
-        return Result(_in_order(_from_real_parts(arrays), along), declaration)
+        return Result(_in_order(_from_real_parts(arrays, declaration), along), declaration)
     return _as_result(read_arrays(path, "result"))
 
 
@@ -91,7 +94,7 @@ def gathered(part: Result, ranks: Ranks) -> Result | None:
         return part
     pieces = {key: list(ranks.collected(part[key])) for key in _cut_axes(part)}
     whole = {key: np.concatenate(pieces[key], axis) for key, axis in _cut_axes(part).items() if pieces[key]}
-    return Result({**part, **whole}, part.declaration) if whole else None
+    return replace(part, _arrays={**part, **whole}) if whole else None
 
 
 def require_savable(path: Path, keeping: Mapping[Path, str] | None = None) -> None:
@@ -157,6 +160,10 @@ def _joined(parts: list[Result]) -> Result:
     return Result({**parts[0], **whole}, parts[0].declaration)
 
 
+def run_values(result: Mapping[str, np.ndarray]) -> Mapping[Any, Any]:
+    return result._values if isinstance(result, Result) else {}
+
+
 def time_key(result: Mapping[str, np.ndarray]) -> str:
     """`t`, or the coordinate that the scheme marches along."""
     return next(iter(result))
@@ -208,11 +215,12 @@ def _in_real_parts(result: Result) -> dict[str, np.ndarray]:
     return arrays
 
 
-def _from_real_parts(arrays: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    found = dict(arrays)
+def _from_real_parts(arrays: Mapping[str, np.ndarray], declaration: str) -> dict[str, np.ndarray]:
+    """Real fields of the user's that are called `u_real` and `u_imag` stay apart, and so do their monitors."""
+    found, own = dict(arrays), read(declaration).step.field_names if "_real" in declaration else ()
     for key in arrays:
         name = key.removesuffix("_real")
-        if name != key and f"{name}_imag" in arrays:
+        if name != key and f"{name}_imag" in arrays and not any(f"_{key}".endswith(f"_{each}") for each in own):
             found[name] = found.pop(key).astype(complex)
             found[name].imag = found.pop(f"{name}_imag")
     return found

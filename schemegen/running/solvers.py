@@ -24,7 +24,8 @@ from schemegen.model.equations import PDE
 from schemegen.model.symbols import STEP, Partial
 from schemegen.running.backends import backend_named, require_installed
 from schemegen.running.code_cache import load_cached
-from schemegen.running.inputs import Overrides, filled_in
+from schemegen.running.defaults import with_defaults
+from schemegen.running.inputs import Overrides, has_complex_files
 from schemegen.work import cached
 
 if TYPE_CHECKING:
@@ -56,6 +57,11 @@ def settings_of(declaration: Declaration, is_complex: bool = False, is_single: b
     return replace(settings, plan=plan) if is_complex or is_single else settings
 
 
+def declared_settings(declaration: Declaration, is_single: bool = False) -> Settings:
+    """With no overrides, so that only its data files can make a real declaration complex."""
+    return settings_of(declaration, has_complex_files(declaration), is_single)
+
+
 def needs_orders(declaration: Declaration) -> bool:
     """The closures of a shock-capturing scheme do not depend on its order, which can take long to find."""
     adapt = declaration.problem.adapt
@@ -64,11 +70,10 @@ def needs_orders(declaration: Declaration) -> bool:
 
 @cached
 def _settings(declaration: Declaration) -> Settings:
+    completed = with_defaults(declaration)
     if not needs_orders(declaration):
-        completed = filled_in(declaration)
         return Settings(declaration, completed, lower(completed), 1)
     found = orders(declaration)
-    completed = filled_in(declaration)
     solved = found.approximates
     if declaration.pde is None and solved and all(isinstance(equation.left, Partial) for equation in solved):
         completed = replace(completed, pde=PDE(tuple(equation.left.field for equation in solved), solved, solved))
@@ -106,6 +111,11 @@ def solver_of(
     return _solver(declaration, backend, is_complex, mpi, is_single)
 
 
+def numpy_solver(settings: Settings) -> Solver:
+    """In one process and in double precision, for trial steps."""
+    return solver_of(settings.origin, "numpy", settings.plan.is_complex)
+
+
 @cached
 def _solver(declaration: Declaration, backend: str, is_complex: bool, mpi: bool, is_single: bool) -> Solver:
     source = source_of(settings_of(declaration, is_complex, is_single), backend, mpi)
@@ -119,7 +129,11 @@ def owned_rows(setup: SimpleNamespace, ghosts: int = 0) -> slice:
 
 def set_up(solver: Solver, overrides: Overrides) -> SimpleNamespace:
     with refusing_bad_values():
-        return solver.settings(**{variable(solver, name): value for name, value in overrides.items()})
+        return solver.settings(**keywords(solver, overrides))
+
+
+def keywords(solver: Solver, overrides: Overrides) -> dict[str, Any]:
+    return {variable(solver, name): value for name, value in overrides.items()}
 
 
 def variable(solver: Solver, name: str) -> str:

@@ -124,7 +124,7 @@ def _parsed(text: str) -> tuple[list[str], list[Columns], list[str]]:
 def _arrays(axes: list[str], groups: list[Columns], declaration: Declaration) -> Columns:
     """`axes` are the columns of time and space. Only the declaration tells which fields are staggered."""
     names = declaration.step.field_names
-    fields = {f"{name}{part}": name for name in names for part in ("", "_real", "_imag")}
+    fields = {f"{name}{part}": name for part in ("_real", "_imag", "") for name in names}
     found: Columns = {}
     for group in sorted(groups, key=lambda group: -len(group.keys() & axes)):
         keys = [key for key in group if key not in axes]

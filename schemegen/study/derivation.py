@@ -18,7 +18,7 @@ from schemegen.model.declaration import Declaration
 from schemegen.study.faces import FaceResult
 
 if TYPE_CHECKING:
-    from schemegen.study.bounded import MatrixStability
+    from schemegen.study.matrix_stability import MatrixStability
 
 
 @dataclass(frozen=True)

@@ -18,10 +18,12 @@ class Designed:
 
 
 def design(study: Study) -> Designed:
-    found, declaration = study.part(0.85).unguarded().latest("designing the scheme", designs), study.declaration
-    schemes = {"designed": found.values} | ({"standard": found.standard} if found.standard else {})
+    found, declaration = (
+        study.part(0.85).allowing_incomplete().latest("designing the scheme", designs),
+        study.declaration,
+    )
     studies = [
         (name, Study(replace(finished(declaration, values), name=name), study.deadline, study.announce))
-        for name, values in schemes.items()
+        for name, values in found.schemes.items()
     ]
     return Designed(declaration, found, compare(studies))

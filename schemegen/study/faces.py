@@ -9,7 +9,7 @@ from schemegen import work
 from schemegen.algebra.phrasing import in_decimals
 from schemegen.analysis.faces.half_line import faces_of
 from schemegen.analysis.faces.order import ClosureOrder, closure_order
-from schemegen.analysis.faces.step_limit import FaceLimit, Numbers, face_limits
+from schemegen.analysis.faces.step_limit import FaceLimit, face_limits
 from schemegen.analysis.faces.verdict import FaceStability, face_stability, undecided
 from schemegen.analysis.frozen import linearised
 from schemegen.analysis.stability.step_limit import StepLimit, quick_proof
@@ -17,10 +17,9 @@ from schemegen.analysis.stability.verdict import Proof
 from schemegen.model.declaration import Declaration
 from schemegen.model.values import numeric_values
 from schemegen.study.deadline import Unfinished
-from schemegen.study.schedule import Schedule
+from schemegen.study.schedule import EXTRA, Schedule
 
-_EXTRA = 5.0
-"""Seconds for each of the results that stand beside the verdict."""
+_Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def face_results(study: Schedule, interior: Proof, limit: StepLimit | None) -> d
     faces, limits, verdicts, found = faces_of(study.declaration), {}, {}, {}
     with suppress(Unfinished):
         if faces and limit and limit.max_dt:
-            limits = study.part(1 / 3).anew().result("finding the largest dt at the faces", _limits, limit.max_dt)
+            limits = study.part(1 / 3).uncached().result("finding the largest dt at the faces", _limits, limit.max_dt)
     for done, (name, face) in enumerate(faces.items()):
         try:
             part = study.part(1.5 / (len(faces) - done + 1))
@@ -46,14 +45,15 @@ def face_results(study: Schedule, interior: Proof, limit: StepLimit | None) -> d
     for name, face in faces.items():
         order = None
         with suppress(Unfinished):
-            order = study.part(1 / 2, _EXTRA).result(f"finding the order at {name}", closure_order, face)
+            order = study.part(1 / 2, EXTRA).result(f"finding the order at {name}", closure_order, face)
         found[name] = FaceResult(verdicts[name], order, limits.get(name))
     return found
 
 
-def run_limit(declaration: Declaration, values: Numbers, interior: float) -> tuple[float, list[str]]:
+@work.remembered
+def run_limit(declaration: Declaration, values: _Values, interior: float) -> tuple[float, list[str]]:
     """The limit that a default dt is taken from, with notes. A face that no small dt helps leaves it as it is."""
-    limits = {name: found.max_dt for name, found in face_limits(declaration, values, interior).items()}
+    limits = {name: found.max_dt for name, found in face_limits(declaration, dict(values), interior).items()}
     doubt = "is unstable however small dt is, unless the PDE's own solution grows there. `analyze` shows the mode."
     notes = [f"The face {name} {doubt}" for name, limit in limits.items() if not limit]
     tightest = min(filter(limits.get, limits), key=limits.__getitem__, default=None)

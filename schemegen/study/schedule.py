@@ -16,6 +16,8 @@ Arguments = ParamSpec("Arguments")
 Announce = Callable[[str], AbstractContextManager[object]]
 """Told what is being done, as `proving stability`, for as long as it lasts."""
 
+EXTRA = 5.0
+"""Seconds for each of the results that stand beside the main ones."""
 _QUICK = 3.0
 """Seconds that a result which is mostly quick may take whatever its share, as long as the grace lasts."""
 
@@ -26,7 +28,7 @@ class Schedule:
     def __init__(self, declaration: Declaration, deadline: Deadline | None = None, announce: Announce = nullcontext):
         self.declaration, self.deadline, self.announce = declaration, deadline, announce
         self._worker = Worker(declaration)
-        self._patience, self._keeps_results, self._is_guarded = math.inf, True, True
+        self._patience, self._keeps_results, self._needs_whole_scheme = math.inf, True, True
         self._unfinished: dict[Hashable, tuple[float, TaskResult[object]]] = {}
 
     def __reduce__(self) -> tuple[type, tuple[Declaration]]:
@@ -57,16 +59,16 @@ class Schedule:
         """A part that leaves time for what follows, but no more than half."""
         return self.part(max(0.5, 1 - seconds / (self.deadline.left + 1e-9))) if self.deadline else self
 
-    def anew(self) -> Self:
+    def uncached(self) -> Self:
         """The same study, for work on data that may change, whose result is therefore not kept."""
         view = self._view(self.deadline, self._patience)
         view._keeps_results = False
         return view
 
-    def unguarded(self) -> Self:
+    def allowing_incomplete(self) -> Self:
         """The same study, for the work on what is not yet a whole scheme: a stencil alone, or one with unknowns."""
         view = self._view(self.deadline)
-        view._is_guarded = False
+        view._needs_whole_scheme = False
         return view
 
     def result(
@@ -101,7 +103,7 @@ class Schedule:
     def _last(
         self, activity: str, key: Hashable, improving: Callable[..., Iterator[Value]], arguments: tuple[object, ...]
     ) -> Value:
-        if self._is_guarded:
+        if self._needs_whole_scheme:
             _require_a_whole_scheme(self.declaration)
         memo, unfinished = memo_of(self.declaration), self._unfinished
         if not self._keeps_results or not _is_hashable(key):

@@ -28,7 +28,9 @@ from schemegen.running.ranks import ALONE, Ranks
 from schemegen.running.results import Result, require_savable, save
 from schemegen.running.solvers import (
     Solver,
+    declared_settings,
     needs_orders,
+    numpy_solver,
     owned_rows,
     refusing_bad_values,
     set_up,
@@ -36,10 +38,11 @@ from schemegen.running.solvers import (
     solver_of,
 )
 from schemegen.spelling import along
-from schemegen.study import bounded
 from schemegen.study.deadline import Unfinished
+from schemegen.study.matrix_stability import matrix_stability_at
 from schemegen.study.schedule import Schedule
-from schemegen.study.time_step import CHECKS, TimeStep, Watch, instability, time_step
+from schemegen.study.states import values_of
+from schemegen.study.time_step import CHECKS, StabilityWatch, TimeStep, instability, time_step
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -67,13 +70,13 @@ class RunOptions:
 
 
 def matrices(study: Schedule, overrides: Mapping[str, object]) -> "tuple[csr_array, csr_array, np.ndarray]":
-    settings = settings_of(study.declaration, inputs.has_complex_files(study.declaration))
+    settings = declared_settings(study.declaration)
     if not settings.plan.is_linear:
         raise SchemeError("a nonlinear scheme has no update matrices", "Linearise the PDE first.")
     if settings.plan.drift:
         raise SchemeError("update matrices are not supported on a grid that moves", "Use the amplification factor.")
     given = inputs.with_a_length(settings, inputs.complete(settings, overrides))
-    solver = solver_of(study.declaration, "numpy", settings.plan.is_complex)
+    solver = numpy_solver(settings)
     given = time_step(study, settings, solver, given).overrides
     with refusing_bad_values():
         return solver.matrices(**given)
@@ -107,7 +110,11 @@ def run(study: Schedule, overrides: Mapping[str, object], options: RunOptions) -
         warn(stop.sentence)
     notes = (*step.notes, *settings.plan.notes, *([f"Resumed after step {state.n}."] if state.n else []))
 
-    watch = Watch(settings, solver, setup, ranks, warn) if Watch.is_needed(study.declaration, step) else None
+    watch = (
+        StabilityWatch(settings, solver, setup, ranks, warn)
+        if StabilityWatch.is_needed(study.declaration, step)
+        else None
+    )
     # With a bound on its strides a solver keeps a copy of the levels, and need not replay a resumed run that fails.
     longest = math.ceil(setup.steps / CHECKS) if watch else setup.steps if state.n else None
     started = time.perf_counter()
@@ -116,7 +123,7 @@ def run(study: Schedule, overrides: Mapping[str, object], options: RunOptions) -
     seconds = time.perf_counter() - started
     if watch and failure:
         watch(state, is_last=True)
-    result = Result(solver.result(setup, state), study.declaration.text)
+    result = Result(solver.result(setup, state), study.declaration.text, values_of(settings, solver, setup))
     for note in save(result, options.out, ranks) if options.out else ():
         warn(note)
     if store:
@@ -184,7 +191,7 @@ def _warning(
 ) -> str | None:
     def with_boundaries() -> str | None:
         with study.doing("finding the eigenvalues with the boundaries"):
-            found = bounded.with_values(settings, given, step.setup.dt)
+            found = matrix_stability_at(settings, given, step.setup.dt)
         return found.warning if found else None
 
     if settings.plan.is_steady:

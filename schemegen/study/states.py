@@ -14,7 +14,7 @@ from schemegen.closures.axis import is_singular
 from schemegen.codegen.settings import Settings
 from schemegen.model.coordinates import STEPS
 from schemegen.model.declaration import Declaration
-from schemegen.model.problem import Axis
+from schemegen.model.problem import Axis, Face
 from schemegen.model.symbols import COORDINATE, DT, STEP, Partial, T
 from schemegen.running.ranks import Ranks
 from schemegen.running.solvers import Solver, owned_rows, refusing_bad_values, variable
@@ -98,18 +98,23 @@ def _states(
         found = frozen_state(settings.origin, {**numbers, DT: 0.0, **point, T: time}, functions)
         symbols, factors = _factors(settings.origin)
         known = {**numbers, **found}
-        gauges = [*found.values(), *(factors(*(known[s] for s in symbols)) if known.keys() >= {*symbols} else ())]
-    on_grid = [np.broadcast_to(np.real(array), shape) for array in gauges]
-    return _picked(dict(zip(found, on_grid, strict=False)), on_grid, ranks, samples)
+        indicators = [*found.values(), *(factors(*(known[s] for s in symbols)) if known.keys() >= {*symbols} else ())]
+    on_grid = [np.broadcast_to(np.real(array), shape) for array in indicators]
+    return _representative_states(dict(zip(found, on_grid, strict=False)), on_grid, ranks, samples)
+
+
+def is_singular_face(declaration: Declaration, face: Face, place: sp.Expr) -> bool:
+    """Whether a coefficient is infinite there, as on an axis of symmetry."""
+    equations = (declaration.pde or declaration.step).equations
+    return is_singular(sp.Tuple(*(equation.residual for equation in equations)), face, place)
 
 
 def _off_singular_faces(
     settings: Settings, axis: Axis, points: np.ndarray, setup: SimpleNamespace, solver: Solver
 ) -> np.ndarray:
-    declaration, step = settings.declaration, getattr(setup, variable(solver, str(STEP[axis.name])))
-    equations = sp.Tuple(*(equation.residual for equation in (declaration.pde or declaration.step).equations))
+    step = getattr(setup, variable(solver, str(STEP[axis.name])))
     for face, end in zip(axis.faces, (axis.low, axis.high), strict=True):
-        if end.is_number and is_singular(equations, face, end):
+        if end.is_number and is_singular_face(settings.declaration, face, end):
             points = np.where(abs(points - float(end)) < step / 4, float(end) - face.outward * step, points)
     return points
 
@@ -133,10 +138,10 @@ def _factors(declaration: Declaration) -> tuple[list[sp.Symbol], Callable[..., l
     return symbols, sp.lambdify(symbols, factors, modules, dummify=True, docstring_limit=0)
 
 
-def _picked(
-    arrays: Mapping[sp.Symbol, np.ndarray], gauges: list[np.ndarray], ranks: Ranks, samples: int
+def _representative_states(
+    arrays: Mapping[sp.Symbol, np.ndarray], indicators: list[np.ndarray], ranks: Ranks, samples: int
 ) -> list[State]:
-    """An even spread, and where each of the `gauges` is extreme. They are the same for any count of ranks."""
+    """An even spread, and where each of the `indicators` is extreme. They are the same for any count of ranks."""
 
     def state(point: tuple[int | np.intp, ...]) -> State:
         return {symbol: float(array[point]) for symbol, array in arrays.items()}
@@ -146,9 +151,9 @@ def _picked(
     first, *others = (np.linspace(0, size - 1, along).round().astype(int) for size in (sum(rows), *shape[1:]))
     own = [row for row in first - sum(rows[: ranks.rank]) if 0 <= row < shape[0]]
     states = list(chain(*ranks.from_each([state(point) for point in product(own, *others)])))
-    for gauge, find in product(gauges, (np.argmin, np.argmax)):
-        point = np.unravel_index(find(gauge), shape)
-        found = ranks.from_each((gauge[point], state(point)))
+    for indicator, find in product(indicators, (np.argmin, np.argmax)):
+        point = np.unravel_index(find(indicator), shape)
+        found = ranks.from_each((indicator[point], state(point)))
         states.append(found[find([size for size, _ in found])][1])
     return [state for state in states if all(map(math.isfinite, state.values()))]
 

@@ -9,15 +9,20 @@ from contextlib import suppress
 from types import SimpleNamespace
 
 import numpy as np
-import sympy as sp
 
-from schemegen.closures.axis import is_singular
 from schemegen.closures.constraints import wall_values
 from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import Partial
 from schemegen.running import inputs
-from schemegen.running.solvers import Solver, refusing_bad_values, set_up, settings_of, solver_of
+from schemegen.running.solvers import (
+    Solver,
+    declared_settings,
+    numpy_solver,
+    refusing_bad_values,
+    set_up,
+)
+from schemegen.study.states import is_singular_face
 
 _STEPS = 200
 _GROWTH = 30
@@ -28,22 +33,21 @@ _MOST_HALVINGS, _BISECTIONS = 30, 7
 
 def has_stiff_faces(declaration: Declaration) -> bool:
     problem = declaration.problem
-    equations = sp.Tuple(*(equation.residual for equation in (declaration.pde or declaration.step).equations))
     faces = (face for axis in problem.axes if not axis.periodic for face in axis.faces)
     residuals = (condition.equation.residual for condition in problem.conditions)
     is_nonlinear = any(each.diff(partial).has(Partial) for each in residuals for partial in each.atoms(Partial))
     is_stiff = is_nonlinear or bool(wall_values(declaration))
-    return is_stiff or any(is_singular(equations, face, problem.position(face)) for face in faces)
+    return is_stiff or any(is_singular_face(declaration, face, problem.position(face)) for face in faces)
 
 
 def declared_limit(declaration: Declaration, interior: float) -> float:
     """For the declaration's own grid and data. It is the interior's if these are not all given."""
     with suppress(SchemeError), refusing_bad_values():
         if has_stiff_faces(declaration):
-            settings = settings_of(declaration, inputs.has_complex_files(declaration))
-            given = {name: 0.0 for name, data in settings.plan.initial.items() if data is None}
-            given |= {**inputs.complete(settings, {}), "dt": interior, "steps": 1, "snapshots": 2}
-            solver = solver_of(declaration, "numpy", settings.plan.is_complex)
+            settings = declared_settings(declaration)
+            given = {**inputs.zero_initial_data(settings), **inputs.complete(settings, {})}
+            given |= {"dt": interior, "steps": 1, "snapshots": 2}
+            solver = numpy_solver(settings)
             return limit_with_faces(solver, set_up(solver, given), interior)
     return interior
 

@@ -4,6 +4,7 @@ The functions of `analysis/` know no clock. This module gives each a share of th
 stands in for a result that is not found in time.
 
 >>> from schemegen.notation.reader import read
+>>> from schemegen.study.deadline import Deadline
 >>> Study(read("pde: u_t = u_xx\\ntime: heun"), Deadline.after(600)).stability().max_dt
 dx**2/2
 """
@@ -41,11 +42,10 @@ from schemegen.model.problem import Face
 from schemegen.model.symbols import DT
 from schemegen.model.values import numeric_values
 from schemegen.spelling import to_text
-from schemegen.study.deadline import Deadline as Deadline
 from schemegen.study.deadline import Unfinished
 from schemegen.study.derivation import Derivation, OtherReading
 from schemegen.study.faces import FaceResult, face_results
-from schemegen.study.schedule import Schedule
+from schemegen.study.schedule import EXTRA, Schedule
 from schemegen.work import key_of, memo_of
 
 if TYPE_CHECKING:
@@ -53,11 +53,8 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
     from schemegen.running.driver import Run
-    from schemegen.study.bounded import MatrixStability
+    from schemegen.study.matrix_stability import MatrixStability
     from schemegen.study.solving import RunOptions
-
-_EXTRA = 5.0
-"""Seconds for each of the results that stand beside the main ones."""
 
 
 class Study(Schedule):
@@ -77,11 +74,11 @@ class Study(Schedule):
 
     def accuracy(self) -> Accuracy:
         if self.declaration.is_stencil:
-            return self.unguarded().result("expanding the stencil", stencil_accuracy)
+            return self.allowing_incomplete().result("expanding the stencil", stencil_accuracy)
         found = replace(self.orders(), slips=self._slips())
+        if found.consistency == "undecided":
+            return found
         try:
-            if found.consistency == "undecided":
-                return found
             return replace(self.quick(1 / 6).result("writing out the truncation error", accuracy), slips=found.slips)
         except Unfinished as stop:
             return replace(found, notes=(*found.notes, stop.sentence))
@@ -96,7 +93,7 @@ class Study(Schedule):
     def _slips(self) -> tuple[str, ...]:
         with suppress(Unfinished):
             if self.orders().consistency == "no":
-                return self.part(1 / 6, _EXTRA).result("looking for the slip", likely_slips)
+                return self.part(1 / 6, EXTRA).result("looking for the slip", likely_slips)
         return ()
 
     def modified_equation(self, terms: int = 2) -> ModifiedEquation:
@@ -126,25 +123,25 @@ class Study(Schedule):
     def dispersion(self) -> Dispersion:
         with suppress(Unfinished):
             if not self.declaration.step.constrained:
-                return self.part(1 / 3, _EXTRA).latest("deriving dissipation and dispersion", dispersion_results)
+                return self.part(1 / 3, EXTRA).latest("deriving dissipation and dispersion", dispersion_results)
         return Dispersion()
 
     def waves(self) -> Waves:
         with suppress(Unfinished):
             if not self.declaration.step.constrained:
-                return self.part(1 / 2, _EXTRA).latest("finding the wave speeds", wave_results)
+                return self.part(1 / 2, EXTRA).latest("finding the wave speeds", wave_results)
         return Waves()
 
     def properties(self) -> tuple[Property, ...]:
         if self.declaration.step.constrained:
             return ()
         with suppress(Unfinished):
-            return self._meaningful(
-                self.part(1, _EXTRA).latest("testing conservation, monotonicity and TVD", property_results)
+            return self._applicable(
+                self.part(1, EXTRA).latest("testing conservation, monotonicity and TVD", property_results)
             )
-        return self._meaningful(next(property_results(self.declaration)))
+        return self._applicable(next(property_results(self.declaration)))
 
-    def _meaningful(self, found: tuple[Property, ...]) -> tuple[Property, ...]:
+    def _applicable(self, found: tuple[Property, ...]) -> tuple[Property, ...]:
         return tuple(each for each in found if not _why_not_judged(self.declaration, each.name))
 
     def proof(self) -> Proof:
@@ -156,7 +153,7 @@ class Study(Schedule):
         if isinstance(found, Proof):
             return found
         try:
-            return self.part(1, patience=2 * _EXTRA).latest("sampling the stability region", by_sampling, found)
+            return self.part(1, patience=2 * EXTRA).latest("sampling the stability region", by_sampling, found)
         except Unfinished:
             return Proof(Stability("undecided", "numerical", notes=(found,)))
 
@@ -164,7 +161,7 @@ class Study(Schedule):
         found = self.proof()
         with suppress(Unfinished):
             if found.exact is not None:
-                found = self.part(1, patience=_EXTRA).latest("finding the largest dt and a witness", _detailed)
+                found = self.part(1, patience=EXTRA).latest("finding the largest dt and a witness", _detailed)
         return found.stability
 
     def step_limit(self) -> StepLimit | None:
@@ -173,7 +170,7 @@ class Study(Schedule):
         try:
             if self.declaration.step.is_steady or not (problem.values or problem.axes or problem.state):
                 return None
-            return self.quick(1 / 4).anew().result("finding the stability limit for the values", _at_own_values)
+            return self.quick(1 / 4).uncached().result("finding the stability limit for the values", _at_own_values)
         except Unfinished as stop:
             return StepLimit(None, None, "numerical", (stop.sentence,))
 
@@ -181,7 +178,9 @@ class Study(Schedule):
         """With the boundaries, if the scheme is linear and its grid and values are given."""
         with suppress(Unfinished):
             if self.declaration.problem.axes and not self.declaration.step.is_steady:
-                return self.part(1 / 4).anew().result("finding the eigenvalues with the boundaries", _with_boundaries)
+                return (
+                    self.part(1 / 4).uncached().result("finding the eigenvalues with the boundaries", _with_boundaries)
+                )
         return None
 
     def faces(self, limit: StepLimit | None = None) -> dict[str, FaceResult]:
@@ -216,10 +215,12 @@ class Study(Schedule):
         found = replace(found, faces=self.part(0.8).faces(found.limit))
         with suppress(Unfinished):
             if found.limit and found.limit.stable is False and DT in numeric_values(self.declaration):
-                found = replace(found, modulus=self.part(1 / 2, _EXTRA).anew().result("finding the growth", _modulus))
+                found = replace(
+                    found, modulus=self.part(1 / 2, EXTRA).uncached().result("finding the growth", _modulus)
+                )
         others = []
         for each in self.declaration.alternatives:
-            other = Study(each.declaration, self.deadline, self.announce).part(1 / 2, 2 * _EXTRA)
+            other = Study(each.declaration, self.deadline, self.announce).part(1 / 2, 2 * EXTRA)
             others.append(OtherReading(each.description, each.declaration, other.orders(), other.proof().stability))
             other.close()
         return replace(found, alternatives=tuple(others))
@@ -235,7 +236,7 @@ class Study(Schedule):
         if self.declaration.step.is_steady:
             return lines
         try:
-            rest = self.part(1, patience=_EXTRA)
+            rest = self.part(1, patience=EXTRA)
             return lines + rest.latest("setting out the derivation of stability", worked_stability, stability)
         except Unfinished as stop:
             return (*lines, WorkedLine(stop.sentence))
@@ -268,14 +269,14 @@ class Study(Schedule):
         """A claim may fail only where the PDE itself does."""
         with suppress(Unfinished):
             if found.counterexample and isinstance(found.claim, PropertyClaim) and self.declaration.pde:
-                return self.part(1 / 2, _EXTRA).result("judging the claim again", _where_sound, found, self.waves())
+                return self.part(1 / 2, EXTRA).result("judging the claim again", _where_well_posed, found, self.waves())
         return found
 
     def generate(self, backend: str = "numpy", mpi: bool = False, style: str = "full") -> str:
         """The source of a stand-alone solver. A deadline can refuse it, but never changes a byte."""
-        from schemegen.study.header import generated
+        from schemegen.study.generating import generated
 
-        return self.quick(1).anew().result("generating the solver", generated, backend, mpi, style)
+        return self.quick(1).uncached().result("generating the solver", generated, backend, mpi, style)
 
     def matrices(self, overrides: Mapping[str, object]) -> "tuple[csr_array, csr_array, np.ndarray]":
         """Sparse L and R, and the vector b, of L u[n+1] = R u[n] + b."""
@@ -291,7 +292,7 @@ class Study(Schedule):
 
     def run_in_time(self, backend: str = "auto", snapshots: int | None = None) -> "Run":
         """A run that is one part of a command, so that the deadline bounds its stepping too."""
-        return self.anew().result("running the solver", _run, backend, snapshots)
+        return self.uncached().result("running the solver", _run, backend, snapshots)
 
 
 def _proof_or_reason(declaration: Declaration) -> Proof | str:
@@ -348,14 +349,14 @@ def _states(declaration: Declaration) -> Sequence[Mapping[sp.Symbol, float]]:
     return given or (initial_states(declaration) if problem.axes else []) or declared_states(declaration)
 
 
-def _where_sound(declaration: Declaration, found: Judgement, waves: Waves) -> Judgement:
+def _where_well_posed(declaration: Declaration, found: Judgement, waves: Waves) -> Judgement:
     from schemegen.analysis.claims.well_posed import where_the_pde_is_sound
 
     return where_the_pde_is_sound(declaration, found, waves)
 
 
 def _with_boundaries(declaration: Declaration) -> "MatrixStability | None":
-    from schemegen.study.bounded import matrix_stability
+    from schemegen.study.matrix_stability import matrix_stability
 
     return matrix_stability(declaration)
 

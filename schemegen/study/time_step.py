@@ -14,7 +14,7 @@ import sympy as sp
 from schemegen.analysis.faces.half_line import faces_of
 from schemegen.analysis.faces.step_limit import limits_passed
 from schemegen.analysis.frozen import SLOPES_MATTER, depends_on_slopes, linearised
-from schemegen.analysis.given import qualifier, simplified
+from schemegen.analysis.given import Given, qualifier, simplified
 from schemegen.analysis.stability.sampled_limit import PRECISION, may_grow
 from schemegen.analysis.stability.step_limit import at_values
 from schemegen.codegen.settings import SAFETY, Settings
@@ -24,7 +24,13 @@ from schemegen.model.symbols import DT, Partial, T
 from schemegen.running import inputs
 from schemegen.running.inputs import Overrides
 from schemegen.running.ranks import ALONE, Ranks
-from schemegen.running.solvers import Solver, refusing_bad_values, set_up, settings_of, solver_of
+from schemegen.running.solvers import (
+    Solver,
+    declared_settings,
+    numpy_solver,
+    refusing_bad_values,
+    set_up,
+)
 from schemegen.spelling import to_text
 from schemegen.study.faces import run_limit
 from schemegen.study.schedule import Schedule
@@ -101,17 +107,17 @@ def largest_step(
     values, schedule = values_of(settings, solver, setup), study or Schedule(settings.origin)
 
     def limit() -> float | None:
-        found = schedule.quick(1).anew().result("finding the stability limit", _limit, values, states)
+        found = schedule.quick(1).uncached().result("finding the stability limit", _limit, values, states)
         if found and faces_of(settings.origin):
-            found, notes = schedule.quick(1).anew().result("finding the limits of the faces", run_limit, values, found)
+            pairs = tuple(values.items())
+            found, notes = schedule.quick(1).result("finding the limits of the faces", run_limit, pairs, found)
             if tell:
                 tell(notes)
         if not found or found == math.inf or not has_stiff_faces(settings.declaration):
             return found
-        alone = solver_of(settings.origin, "numpy", settings.plan.is_complex)
-        first = {name: 0.0 for name, data in settings.plan.initial.items() if data is None}
+        alone, given = numpy_solver(settings), {**inputs.zero_initial_data(settings), **overrides}
         with schedule.doing("finding the stability limit by the faces"), refusing_bad_values():
-            return limit_with_faces(alone, trial_setup(settings, alone, first | dict(overrides)), found)
+            return limit_with_faces(alone, trial_setup(settings, alone, given), found)
 
     return ranks.from_first(limit)
 
@@ -125,12 +131,12 @@ def instability(study: Schedule, settings: Settings, solver: Solver, step: TimeS
         return None
     arguments = values_of(settings, solver, step.setup), states, step.setup.dt
     return ranks.from_first(
-        lambda: study.quick(1).anew().result("testing dt for stability", _past_the_limit, *arguments)
+        lambda: study.quick(1).uncached().result("testing dt for stability", _past_the_limit, *arguments)
     )
 
 
 @dataclass
-class Watch:
+class StabilityWatch:
     """Tests a default dt against the solution as it changes, and warns once if it has stopped being stable."""
 
     settings: Settings
@@ -167,9 +173,9 @@ class Watch:
 def initial_states(declaration: Declaration) -> list[State]:
     """The frozen states that a run would take its limit from. None are known without a grid, values and data."""
     try:
-        settings = settings_of(declaration, inputs.has_complex_files(declaration))
+        settings = declared_settings(declaration)
         given = inputs.complete(settings, {})
-        solver = solver_of(declaration, "numpy", settings.plan.is_complex)
+        solver = numpy_solver(settings)
         return first_states(settings, solver, trial_setup(settings, solver, given), ALONE) or []
     except SchemeError:
         return []
@@ -179,6 +185,10 @@ def trial_setup(settings: Settings, solver: Solver, overrides: Overrides) -> Sim
     """The numbers of a run but for its dt and its length, which need not be known yet."""
     trial = {name: value for name, value in overrides.items() if name != "t_end"} | {"steps": 1, "snapshots": 2}
     return set_up(solver, trial if settings.has_dt(overrides, by_steps=False) else trial | {"dt": 1.0})
+
+
+def in_brackets(given: tuple[Given, ...]) -> str:
+    return f" ({words})" if (words := qualifier(given)) else ""
 
 
 def _limit(declaration: Declaration, values: Mapping[sp.Symbol, sp.Expr], states: list[State]) -> float | None:
@@ -205,7 +215,7 @@ def _limit_if_passed(
 def _past_the_limit(declaration: Declaration, values: Values, states: list[State], dt: float) -> str | None:
     if (limit := _limit_if_passed(declaration, values, states, dt)) is None:
         return _past_a_face(declaration, values, dt)
-    given = f" ({words})" if (words := qualifier(simplified(declaration))) else ""
+    given = in_brackets(simplified(declaration))
     if not limit:
         return f"The scheme is unstable with these values{given}: its stability limit is dt = 0."
     in_numbers = _in_numbers(declaration, values, dt, limit)

@@ -18,6 +18,7 @@ from schemegen.model.problem import Axis, Condition, DataFile
 from schemegen.model.symbols import COORDINATE, DT, STEP, GridValue, Partial
 from schemegen.model.values import numeric_values, with_values
 from schemegen.running import inputs
+from schemegen.running.defaults import with_defaults
 from schemegen.running.solvers import settings_of
 from schemegen.spelling import to_text
 from schemegen.study.study import Study
@@ -155,7 +156,7 @@ def _exactly(value: complex) -> sp.Expr:
 
 def _completed(origin: Declaration, overrides: Mapping[str, Data]) -> tuple[Declaration, list[str]]:
     """A scheme with no domain gets a periodic one, and simple values for its parameters."""
-    problem = inputs.filled_in(origin).problem
+    problem = with_defaults(origin).problem
     count = POINTS[len(origin.axes)]
     if problem.axes:
         axes = tuple(replace(axis, count=axis.count or count + (not axis.cells)) for axis in problem.axes)

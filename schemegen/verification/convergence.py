@@ -50,8 +50,10 @@ class Convergence:
             else:
                 yield self._along(axis, order)
         # Runs that converge among themselves may still tend to the solution of another problem.
-        is_anchored = self.steps.is_complete and bool(self.derived.truncation or (has_exact and self.measured.movable))
-        if not is_anchored and not self.runner.case.switch:
+        is_right_problem = self.steps.is_complete and bool(
+            self.derived.truncation or (has_exact and self.measured.movable)
+        )
+        if not is_right_problem and not self.runner.case.switch:
             yield from self._against_control(has_exact)
         yield from self._same_solver()
 
@@ -183,9 +185,9 @@ class Convergence:
     def _against_control(self, has_exact: bool) -> Iterator[Check]:
         """It has only to converge: the orders are judged on the declared problem."""
         is_costly = bool(self.derived.scheme.step.stages) and not self._manufactured
-        is_moot = self.runner.is_unstable and self.derived.truncation is not None
-        found = None if is_moot else self._controlled(None, "first order" if is_costly else "full")
-        is_needed = not has_exact and not is_moot
+        need_not_converge = self.runner.is_unstable and self.derived.truncation is not None
+        found = None if need_not_converge else self._controlled(None, "first order" if is_costly else "full")
+        is_needed = not has_exact and not need_not_converge
         if found is None:
             if is_needed:
                 yield Check(_CONTROL, "tends to 0", "", "inconclusive", _NO_CONTROL)

@@ -1,14 +1,16 @@
 """The mass and the total variation in a run, where the analysis says that they are kept or cannot grow."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import sympy as sp
 
+from schemegen import work
 from schemegen.algebra.decide import holds_at
 from schemegen.algebra.rewriting import map_sides
 from schemegen.analysis.fourier.numbers import numbers
-from schemegen.analysis.properties.conditions import Property
+from schemegen.analysis.properties.conditions import Name, described
+from schemegen.analysis.stability.step_limit import QUICK_PROOF
 from schemegen.model.problem import Face
 from schemegen.model.symbols import COORDINATE, DT, STEP, Diff, Partial
 from schemegen.verification.cases import Ranges
@@ -22,11 +24,17 @@ STEPS = 20
 ROUNDING = 1e-10
 
 
-def predicted(properties: Sequence[Property], name: str, runner: Runner, derived: Predictions) -> bool:
+def predicted(name: Name, runner: Runner, derived: Predictions) -> bool:
     """Whether the scheme has this property with the run's numbers, all over the domain and the range of the data."""
-    found = next((each for each in properties if each.name == name), None)
-    if found is None or found.condition is None:
-        return found is not None and found.verdict == "yes"
+    if runner.is_unstable or derived.scheme.step.constrained or derived.scheme.problem.volume(True) != 1:
+        return False
+    try:
+        with work.limit(QUICK_PROOF):
+            found = described(derived.scheme, name)
+    except work.WorkLimit:
+        return False
+    if found.condition is None:
+        return found.verdict == "yes"
     condition = map_sides(found.condition, lambda side: side.xreplace(numbers(derived.scheme)))
     steps = {DT: runner.dt} | {STEP[axis]: size for axis, size in runner.spacings(runner.declared).items()}
     values = runner.case.values | {step: sp.Float(size) for step, size in steps.items()}

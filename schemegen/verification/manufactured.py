@@ -151,24 +151,26 @@ def _manufactured(
     sources = [switch * on_solution(equation.residual) for equation in balances]
     if is_forced := not all(map(is_zero, sources)):
         if keeps_order and declaration.rates and (declaration.step.stages or not derived.truncation):
-            step = _by_its_method(declaration, pde, sources, smoothed)
+            step = _rebuilt_with_sources(declaration, pde, sources, smoothed)
         elif keeps_order and (found := derived.truncation):
             if any(kinks(equation.residual) for equation in pde.solved):
                 found = truncation_of(_mapped(declaration, lambda e: smoothed(e).xreplace({switch: sp.S.One})))
-            forcing = {name: switch * on_solution(terms) for name, terms in _below_the_error(found).items()}
+            forcing = {name: switch * on_solution(terms) for name, terms in _terms_below_the_error(found).items()}
             step = _forced(_mapped(declaration, smoothed).step, forcing)
             case = replace(case, has_unforced_stages=bool(step.stages))
         else:
-            step = _after_the_step(_mapped(declaration, smoothed), pde, sources)
+            step = _with_first_order_source(_mapped(declaration, smoothed), pde, sources)
         forced = tuple(
             Equation(smoothed(e.left), smoothed(e.right) + f) for e, f in zip(balances, sources, strict=True)
         )
         solved = tuple(new if e.left.order("t") else e for e, new in zip(pde.solved, forced, strict=True))
         rates = {name: smoothed(rate) + sources[pde.fields.index(name)] for name, rate in declaration.rates.items()}
         declaration = replace(declaration, pde=replace(pde, equations=forced, solved=solved), step=step, rates=rates)
-    conditions = tuple(_met(problem, c, on_solution(c.equation.residual), switch) for c in problem.conditions)
+    conditions = tuple(
+        _exact_condition(problem, c, on_solution(c.equation.residual), switch) for c in problem.conditions
+    )
     rules = (
-        tuple(_kept(rule, solution, switch, _axes(declaration)) for rule in problem.rules)
+        tuple(_exact_rule(rule, solution, switch, declaration.variables) for rule in problem.rules)
         if is_forced
         else problem.rules
     )
@@ -181,17 +183,13 @@ def _manufactured(
     return changed, [name for name in parts if parts[name]]
 
 
-def _axes(declaration: Declaration) -> tuple[str, ...]:
-    return ("t", *declaration.axes)
-
-
 def _smoothing(case: Case, pde: PDE, switch: sp.Symbol) -> Callable[[sp.Expr], sp.Expr]:
     """With the switch on, each jump, kink or point source of the PDE has its value at one point everywhere."""
     problem, share = case.declaration.problem, sp.Rational(137, 300)
     kinds = {type(kink) for equation in pde.solved for kink in kinks(equation.residual)}
     point = {COORDINATE[axis.name]: axis.low + share * (axis.high - axis.low) for axis in problem.axes}
     point |= {T: problem.start + share * sp.Rational(case.span)} | {
-        STEP[axis]: sp.S.Zero for axis in _axes(case.declaration)
+        STEP[axis]: sp.S.Zero for axis in case.declaration.variables
     }
 
     def smoothed(expression: sp.Expr) -> sp.Expr:
@@ -210,9 +208,9 @@ def _mapped(declaration: Declaration, change: Callable[[sp.Expr], sp.Expr]) -> D
     return replace(declaration, pde=pde, step=rewritten(declaration.step, lambda _, e: e.mapped(change)))
 
 
-def _after_the_step(declaration: Declaration, pde: PDE, sources: list[sp.Expr]) -> Step:
+def _with_first_order_source(declaration: Declaration, pde: PDE, sources: list[sp.Expr]) -> Step:
     """With dt times the source added to each new value. That is of first order, and needs no series of the scheme."""
-    step, axes = declaration.step, _axes(declaration)
+    step, axes = declaration.step, declaration.variables
     if step.is_multilevel or any(pde.time_order(name) != 1 for name in pde.fields):
         raise NotImplementedError("a scheme with several levels takes a source by its series")
 
@@ -227,7 +225,7 @@ def _after_the_step(declaration: Declaration, pde: PDE, sources: list[sp.Expr]) 
     return rewritten(step, lambda _, equation: equation.mapped(forced))
 
 
-def _by_its_method(
+def _rebuilt_with_sources(
     declaration: Declaration, pde: PDE, sources: list[sp.Expr], smoothed: Callable[[sp.Expr], sp.Expr]
 ) -> Step:
     """The declaration is read again with a name for each source, so that every stage gets it at its own time."""
@@ -267,7 +265,7 @@ def _evaluated(expression: sp.Expr, solution: Solution) -> sp.Expr:
     return expression.xreplace({partial: value(partial) for partial in expression.atoms(Partial)})
 
 
-def _below_the_error(found: Truncation) -> dict[str, sp.Expr]:
+def _terms_below_the_error(found: Truncation) -> dict[str, sp.Expr]:
     """For each field, the terms of its equation's residual that are no multiple of a term of the truncation error."""
     compared, grading = found.compared, found.balanced_grading()
     whole = math.lcm(*found.orders.values())
@@ -295,7 +293,7 @@ def _forced(step: Step, forcing: Mapping[str, sp.Expr]) -> Step:
     return rewritten(step, forced)
 
 
-def _met(problem: Problem, condition: Condition, residual: sp.Expr, switch: sp.Symbol) -> Condition:
+def _exact_condition(problem: Problem, condition: Condition, residual: sp.Expr, switch: sp.Symbol) -> Condition:
     face, equation = condition.face, condition.equation
     gap = _limit(residual, COORDINATE[face.axis], problem.position(face), "+" if face.side == "low" else "-")
     if is_zero(gap):
@@ -314,7 +312,7 @@ def _limit(formula: sp.Expr, variable: sp.Symbol, end: sp.Expr, side: str) -> sp
     return sp.S.Zero if value.has(*_SINGULAR, sp.Limit) else value
 
 
-def _kept(rule: BoundaryRule, solution: Solution, switch: sp.Symbol, axes: Sequence[str]) -> BoundaryRule:
+def _exact_rule(rule: BoundaryRule, solution: Solution, switch: sp.Symbol, axes: Sequence[str]) -> BoundaryRule:
     """A rule of the user's own is made to hold exactly. In it, the coordinate is that of the outermost point."""
 
     def exactly(value: GridValue) -> sp.Expr:

@@ -30,6 +30,7 @@ LONG_RUN = 200
 LONG_STEP = 100
 """A scheme with no limit is tried with this many times the dt of the runs."""
 _FACTOR = "amplification factor"
+_TOO_CLOSE = "The roots that matter are too close to others to be measured."
 _GAPS = (0, -1e-11, 1e-11)
 _SEPARATE = 1e-2
 """Roots that are closer than this, and not equal, cannot be told apart by a short run."""
@@ -76,8 +77,8 @@ class _ModeChecks:
 
     def _amplification(self, dt: float, note: str) -> Check:
         found = self._growth(dt, is_long=False)
-        if not found.derived.size:
-            return Check(_FACTOR, "", "", "skipped", "No root is far enough from the others to be measured.")
+        if not found.phases.any():
+            return Check(_FACTOR, "", "", "skipped", _TOO_CLOSE)
         misses = np.abs(found.measured - found.derived) / np.maximum(1, np.abs(found.derived))
         agrees = misses.max() <= self.tolerance or misses.max() <= self._rounding(dt, found)
         shown = np.abs(found.phases - np.pi / 2).sum(axis=0).argmin() if agrees else misses.argmax()
@@ -93,6 +94,9 @@ class _ModeChecks:
     def _stability_at(self, subject: str, dt: float, is_stable: bool) -> Check:
         found = self._growth(dt, is_long=self.is_linear)
         derived, measured = (np.abs(roots).max(initial=0) for roots in (found.derived, found.measured))
+        hides_growth = not is_stable and derived <= 1 + self.tolerance < np.abs(self._roots(dt)[self._resolved()]).max()
+        if hides_growth or not found.phases.any():
+            return Check(subject, "stable" if is_stable else "unstable", "", "skipped", _TOO_CLOSE)
         claim = f"{'stable' if is_stable else 'unstable'}, max |g| = {derived:.6g}"
         seen = f"{measured:.6g}"
         if found.noise_growth:

@@ -88,7 +88,7 @@ class Measurement:
         return self.reaches(self.table.derived or 1)
 
 
-def _and_briefly(paths: Iterable[RefinementPath]) -> Iterator[RefinementPath]:
+def _then_shortened(paths: Iterable[RefinementPath]) -> Iterator[RefinementPath]:
     """And then the first for a short time, before a shock has formed or a pulse has left the domain."""
     tried = []
     for path in paths:
@@ -136,7 +136,7 @@ class OrderMeasurements:
     def _first_settled(self, axis: str, paths: Iterable[RefinementPath]) -> Measurement | None:
         """Failing that, the first whose errors shrink above rounding, or else the first of all."""
         found: list[Measurement] = []
-        for path in paths if self.scheme.step.is_steady else _and_briefly(paths):
+        for path in paths if self.scheme.step.is_steady else _then_shortened(paths):
             if each := self._measured(axis, path, 1 if self.is_rough or found else OVERRUN):
                 if each.is_settled or each.tends_elsewhere or (self.is_rough and each.shrinks and not each.is_erratic):
                     return each
@@ -177,8 +177,8 @@ class OrderMeasurements:
         usual = self._base(1)
         bases = (tuple(n if k in axes else usual[k] for k, n in enumerate(self._base(s))) for s in (1, 1 / 4, 4))
         for base in dict.fromkeys(bases):
-            is_tangled = any(error.get(DT) and sum(map(bool, error.values())) > 1 for error in self.errors)
-            power = self._power(base) if is_tangled or self.runner.limit(base) != math.inf else 0
+            has_mixed_terms = any(error.get(DT) and sum(map(bool, error.values())) > 1 for error in self.errors)
+            power = self._power(base) if has_mixed_terms or self.runner.limit(base) != math.inf else 0
             path = self._path(base, power, axes, "space", is_in_time=False)
             # Both runs of a level take the dt that suits the finer grid.
             yield replace(path, dt=path.dt / 2**power)

@@ -12,11 +12,10 @@ from scipy.interpolate import make_interp_spline
 
 from schemegen.analysis.frozen import linearised
 from schemegen.codegen.settings import SAFETY
-from schemegen.model.problem import Axis
 from schemegen.model.symbols import COORDINATE, DT, STEP, Partial, T, grid_values
+from schemegen.running.defaults import DEFAULT_CFL
 from schemegen.running.exact import uniform_points
-from schemegen.running.inputs import DEFAULT_CFL
-from schemegen.running.solvers import refusing_bad_values, solver_of, variable
+from schemegen.running.solvers import keywords, refusing_bad_values, solver_of
 from schemegen.study.time_step import ROUNDING, largest_step, trial_setup
 from schemegen.verification.cases import Case, Data, Ranges
 
@@ -49,10 +48,6 @@ class Solution:
         return max(float(np.abs(values).max()) for values in self.fields.values())
 
 
-def _extra_point(axis: Axis) -> int:
-    return int(not (axis.cells or axis.periodic))
-
-
 class Runner:
     def __init__(self, case: Case, backend: str, is_single: bool = False) -> None:
         self.case, self.backend, self.axes = case, backend, case.declaration.problem.axes
@@ -65,11 +60,17 @@ class Runner:
 
     def of(self, case: Case) -> "Runner":
         """The runner of another case of the same scheme."""
-        return self if case is self.case else Runner(case, self.backend)
+        if case is self.case:
+            return self
+        other = Runner(case, self.backend)
+        # Sources and boundary data do not move the limit of a linear scheme with constant coefficients.
+        if self.is_linear and other.axes == self.axes and not linearised(self.case.origin).states:
+            other._limits = self._limits
+        return other
 
     @cached_property
     def declared(self) -> Intervals:
-        return tuple((axis.count or 0) - _extra_point(axis) for axis in self.axes)
+        return tuple((axis.count or 0) - axis.extra_points for axis in self.axes)
 
     def spacings(self, intervals: Intervals) -> dict[str, float]:
         return {
@@ -83,7 +84,7 @@ class Runner:
         return None if formula is None else float(formula.xreplace(self.case.values).xreplace(steps))
 
     def arguments(self, intervals: Intervals) -> dict[str, Data]:
-        counts = {f"n{axis.name}": n + _extra_point(axis) for axis, n in zip(self.axes, intervals, strict=True)}
+        counts = {f"n{axis.name}": n + axis.extra_points for axis, n in zip(self.axes, intervals, strict=True)}
         return {**self.case.data, **counts}
 
     def limit(self, intervals: Intervals) -> float | None:
@@ -167,14 +168,14 @@ class Runner:
     def solve(self, resolution: Resolution, **overrides: Data | list[float]) -> dict[str, np.ndarray]:
         """The result, in the model's time. Raises `ArithmeticError` if the run blows up."""
         if self.settings.plan.is_steady:
-            return self._standing_still(resolution, overrides)
+            return self._steady_solution(resolution, overrides)
         given = self.arguments(resolution.intervals) | {"dt": resolution.dt, "steps": resolution.steps} | overrides
         with refusing_bad_values():
-            result = dict(self.solver.solve(**{variable(self.solver, name): value for name, value in given.items()}))
+            result = dict(self.solver.solve(**keywords(self.solver, given)))
         clock = self.settings.plan.clock
         return {"t": clock.turned(result.pop(clock.name)), **result}
 
-    def _standing_still(
+    def _steady_solution(
         self, resolution: Resolution, overrides: Mapping[str, Data | list[float]]
     ) -> dict[str, np.ndarray]:
         """The solution of a steady problem, as a run that it never leaves."""
@@ -182,7 +183,7 @@ class Runner:
         count = asked if isinstance(asked := given.pop("snapshots", 2), int) else 2
         with refusing_bad_values():
             try:
-                result = dict(self.solver.solve(**{variable(self.solver, k): value for k, value in given.items()}))
+                result = dict(self.solver.solve(**keywords(self.solver, given)))
             except ValueError as error:  # On a grid and from a guess that the user did not choose, it is no bad input.
                 if isinstance(error.__context__, ArithmeticError):
                     raise error.__context__ from None

@@ -69,12 +69,12 @@ class SingleSteps:
 
     def checks(self) -> Iterator[Check]:
         lattice = Lattice(self.runner, self._resolution, self.orders)
-        if flaw := self._flaw_in_grid(lattice):
-            yield Check("grid", "as declared", flaw, "differs")
+        if error := self._error_in_grid(lattice):
+            yield Check("grid", "as declared", error, "differs")
             return
         try:
-            if flaw := self._flaw_in_initial_data(lattice):
-                yield Check("initial data", "as declared", flaw, "differs")
+            if error := self._error_in_initial_data(lattice):
+                yield Check("initial data", "as declared", error, "differs")
             yield self._against_equations(lattice)
         except NotImplementedError as reason:
             yield Check(_EQUATIONS, "0", "", "skipped", f"It cannot be evaluated: {reason}.")
@@ -121,7 +121,7 @@ class SingleSteps:
             history, n, float(declaration.problem.start) + n * lattice.dt
         )
 
-    def _flaw_in_grid(self, lattice: Lattice) -> str:
+    def _error_in_grid(self, lattice: Lattice) -> str:
         runner = self.runner
         result = runner.solve(Resolution(self._intervals, lattice.dt, 1))
         for name in self.step.field_names:
@@ -134,7 +134,7 @@ class SingleSteps:
             "" if np.allclose(result["t"], times, 1e-12, 1e-6 * lattice.dt) else "the times are not those of the steps"
         )
 
-    def _flaw_in_initial_data(self, lattice: Lattice) -> str:
+    def _error_in_initial_data(self, lattice: Lattice) -> str:
         runner, declaration = self.runner, self.runner.case.declaration
         first, problem = runner.first_values(self._intervals), declaration.problem
         for field in (field for field in self.step.fields if not field.is_constrained):

@@ -13,14 +13,13 @@ import numpy as np
 
 from schemegen.analysis.accuracy.jumps import MISSES_THE_JUMP, misses_a_jump
 from schemegen.analysis.accuracy.order import orders, truncation_of
-from schemegen.analysis.properties.conditions import properties
 from schemegen.closures.overrides import overridden_conditions
 from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
 from schemegen.spelling import to_text
 from schemegen.study.deadline import Unfinished
 from schemegen.study.study import Study
-from schemegen.verification.carried import carried_verifications
+from schemegen.verification.carried import carried_verification
 from schemegen.verification.cases import Case, Data, case_of, with_defined_ratios
 from schemegen.verification.convergence import Convergence
 from schemegen.verification.invariants import mass_checks, predicted, variation_check
@@ -35,7 +34,7 @@ from schemegen.verification.modes import mode_checks
 from schemegen.verification.orders import DEFAULT_STEPS
 from schemegen.verification.periodic import periodic_problem
 from schemegen.verification.predictions import Predictions
-from schemegen.verification.results import Check, Verification
+from schemegen.verification.results import Check, Verdict, Verification
 from schemegen.verification.runs import Runner
 from schemegen.verification.single_steps import SingleSteps
 
@@ -51,7 +50,7 @@ def verify(declaration: Declaration, overrides: Mapping[str, Data] = _NONE, back
 def verify_in_time(study: Study, backend: str = "numpy") -> Verification:
     """As much as is measured before the study's deadline."""
     try:
-        return study.quick(1).anew().latest("verifying the solver", verifications, backend)
+        return study.quick(1).uncached().latest("verifying the solver", verifications, backend)
     except Unfinished:
         return Verification((UNFINISHED,))
 
@@ -68,7 +67,8 @@ def verifications(
         yield Verification((Check("consistency", "not consistent with the PDE", "not run", "differs", note),))
         return
     if declaration.step.auxiliary or declaration.step.drifts:
-        yield from carried_verifications(declaration, backend, overrides)
+        carried = carried_verification(declaration, backend, overrides)
+        yield replace(carried, rows=(*_overridden(declaration), *carried.rows))
         return
     is_expanded = found.consistency != "undecided" and not found.is_by_parts
     scheme = with_defined_ratios(declaration, truncation_of(declaration).compared.ratios if is_expanded else {})
@@ -123,34 +123,38 @@ def _with_resolving_dt(runner: Runner) -> Case:
     return replace(case, dt=dt / 2, duration=DEFAULT_STEPS * dt / 2, steps=None).noting(note)
 
 
+def _overridden(scheme: Declaration) -> list[Check]:
+    return [Check("boundary condition", "as declared", "another", "differs", s) for s in overridden_conditions(scheme)]
+
+
 def _checks(declared: Runner, refined: Runner, derived: Predictions) -> Iterator[Check]:
     steps = SingleSteps(declared, derived.orders)
-    for sentence in overridden_conditions(derived.scheme):
-        yield Check("boundary condition", "as declared", "another", "differs", sentence)
+    yield from _overridden(derived.scheme)
     yield from steps.checks()
     if derived.scheme.problem.is_single:
         yield steps.in_single_precision()
-    is_plain = not derived.scheme.step.constrained and derived.scheme.problem.volume(True) == 1
-    kept = () if declared.is_unstable or not is_plain else properties(derived.scheme)
     if misses_a_jump(derived.scheme):
         yield Check("flux at a jump", "not kept", "", "inconclusive", MISSES_THE_JUMP)
-    if predicted(kept, "conservative", declared, derived):
+    if predicted("conservative", declared, derived):
         yield from mass_checks(declared, derived)
     yield from Convergence(refined, derived, steps).checks()
     if derived.scheme.step.is_steady:
         return
-    growth = list(_periodic_checks(declared, derived, refined.dt, predicted(kept, "tvd", declared, derived)))
+    growth = list(_periodic_checks(declared, derived, refined.dt))
     yield from growth
     if declared.is_unstable and all(check.verdict == "skipped" for check in growth):
         yield Check("growth", "no dt is stable", "", "inconclusive", "No growing mode could be measured.")
 
 
-def _periodic_checks(runner: Runner, derived: Predictions, dt: float, is_tvd: bool) -> Iterator[Check]:
+def _periodic_checks(runner: Runner, derived: Predictions, dt: float) -> Iterator[Check]:
     try:
         periodic = periodic_problem(runner, derived.scheme)
         yield from mode_checks(periodic, runner.ranges, dt)
-        if is_tvd and not derived.scheme.step.is_multilevel:
+        if not derived.scheme.step.is_multilevel and predicted("tvd", runner, derived):
             yield variation_check(periodic, runner.ranges, runner.dt)
     except (SchemeError, ArithmeticError) as failure:
         why = failure.problem if isinstance(failure, SchemeError) else str(failure)
-        yield Check("runs on a periodic grid", "", "", "skipped", f"They could not be made: {why}.")
+        # Newton's method may fail at a long dt, but a linear scheme that overflows is not as it was derived.
+        is_suspect = isinstance(failure, FloatingPointError) and runner.is_linear and not runner.is_unstable
+        verdict: Verdict = "inconclusive" if is_suspect else "skipped"
+        yield Check("runs on a periodic grid", "", "", verdict, f"They could not be made: {why}.")

@@ -1,4 +1,4 @@
-"""The cases in these folders, through the command line. A case's `#=` lines say in TOML what is right.
+"""The cases in these folders, each with `#=` lines that say in TOML what is right.
 
 `stable` is compared at seeded points of `box` and just either side of its boundary; `final` gives values by flat index,
 `near` an exact solution, and `refused_by` the verb that must exit with 2. `data` are arrays to save beside it.
@@ -14,9 +14,12 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import schemegen as sg
 from schemegen.algebra.phrasing import in_decimals
+from schemegen.study.study import Study
 
 CASES = sorted(Path(__file__).parent.glob("*/*.scheme"))
+pytestmark = pytest.mark.usefixtures("without_a_child")
 KNOWN = {"I", "pi", "True", "False"}
 
 
@@ -109,6 +112,13 @@ def check_design(found, wanted):
         assert_same(formula(found["optimum"]), formula(wanted["optimum"]), {})
 
 
+@pytest.fixture(autouse=True)
+def _short_wait_for_properties(monkeypatch):
+    """No case asks for them, and those of a scheme with many numbers take all the time that they are given."""
+    whole = Study.properties
+    monkeypatch.setattr(Study, "properties", lambda study: whole(study.part(1, most=0.2)))
+
+
 @pytest.mark.parametrize("path", CASES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_the_case_holds(path, command):
     wanted = tomllib.loads("\n".join(re.findall(r"^#= *(.*)", path.read_text("utf-8"), re.MULTILINE)))
@@ -127,10 +137,9 @@ def test_the_case_holds(path, command):
         command("run", path, "--out", "result.npz", "--backend", "numpy")
         check_solution(np.load("result.npz"), wanted)
     if wanted.keys() & {"measured_order", "agrees"}:
-        agrees, orders = wanted.get("agrees", True), wanted.get("measured_order", {})
-        found = command("verify", path, "--json", status=int(not agrees)).data
-        assert found["agrees"] is agrees
-        assert {axis: found["measured_order"][axis] for axis in orders} == pytest.approx(orders, abs=0.2)
+        found, orders = sg.load(path).verify(), wanted.get("measured_order", {})
+        assert found.agrees is wanted.get("agrees", True)
+        assert {axis: found.measured_order[axis] for axis in orders} == pytest.approx(orders, abs=0.2)
     if "unknowns" in wanted:
         check_design(command("design", path, "--json", "--timeout", "600").data, wanted)
     if "claims" in wanted:

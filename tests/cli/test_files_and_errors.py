@@ -41,13 +41,22 @@ def contents():
         (["run", "--checkpoint", "heat.scheme"], "the declaration"),
         (["run", *FROM_FILE, "--checkpoint", "start.npz"], "u is read from"),
         (["run", *FROM_FILE, "--out", "link.npz"], "u is read from"),
-        (["generate", *FROM_FILE, "--out", "start.npz"], "data file"),
+        (["generate", *FROM_FILE, "--out", "start.npz"], "u is read from"),
+        (["generate", "--probes", '"start.npz"', "--out", "start.npz"], "probes is read from"),
     ],
 )
 def test_an_input_is_never_an_output(heat, arguments, words):
     os.symlink("start.npz", "link.npz")
     before = contents()
     assert words in heat(*arguments, status=2).err
+    assert contents() == before
+
+
+def test_a_write_protected_file_is_not_replaced(heat, monkeypatch):
+    """The superuser may write any file, so the system's answer is mocked."""
+    before, access = contents(), os.access
+    monkeypatch.setattr(os, "access", lambda path, mode: Path(path).name != "start.npz" and access(path, mode))
+    assert "no permission" in heat("run", "--out", "start.npz", status=2).err
     assert contents() == before
 
 

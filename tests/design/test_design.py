@@ -5,12 +5,14 @@ import pytest
 import sympy as sp
 
 import schemegen as sg
+from schemegen.design.proofs import positive_roots
 from schemegen.design.search import designs
 from schemegen.notation.reader import read
 
 HEAT = "pde: u_t = D*u_xx\nassume: D > 0\nlet: r = D*dt/dx^2\n"
 WAVES = "pde: u_t + a*u_x = 0\nassume: a > 0\nlet: nu = a*dt/dx\n"
 THREE_POINTS = WAVES + "scheme: u[n+1,j] = p*u[n,j-1] + q*u[n,j] + s*u[n,j+1]\nunknown: p, q, s\n"
+pytestmark = pytest.mark.usefixtures("without_a_child")
 
 
 def stages(count, rate):
@@ -103,6 +105,17 @@ def test_the_outflow_row_for_leapfrog_is_the_one_that_is_stable():
 def test_a_requirement_sets_the_viscosity(lines, wanted):
     scheme = "scheme: u[n+1] = u - a*dt*central(u, x) + q*dx^2*central(u, x, x)\nunknown: q\n"
     assert list(chosen(WAVES + scheme + lines).values()) == [sp.sympify(wanted)]
+
+
+def test_an_error_that_is_not_affine_has_no_global_optimum_however_small_it_is():
+    stencil = "space: u_x + w*(u_x[j-1] + u_x[j+1]) = b*(u[j+1] - u[j-1])/dx\ntime: euler\nunknown: w, b\n"
+    wanted = "require: order 2 in x\nminimize: wavenumber error for theta <= 1/10000"
+    assert next(designs(read(WAVES + stencil + wanted))).is_global is False
+
+
+def test_the_ends_of_a_range_are_found_on_both_sides_of_an_absolute_value():
+    r = sp.Symbol("r")
+    assert set(positive_roots(abs(r - 2) - 1, r)) == {1, 3}
 
 
 def test_the_real_roots_of_a_cubic_are_found_and_the_assumptions_choose():

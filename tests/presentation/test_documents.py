@@ -15,6 +15,7 @@ from schemegen.presentation import documents, terminal
 from schemegen.presentation.mathematics import latex, mathml
 from schemegen.presentation.page import Listing, Page, Section, Table, line
 
+pytestmark = pytest.mark.usefixtures("without_a_child")
 HOSTILE = "<script>alert(1)</script> \\end{document} $x$ 100% _a_ ``` [x](y) é ∂ 漢 \x1b[31m"
 PAGE = Page(
     HOSTILE,

@@ -5,6 +5,8 @@ import pytest
 
 import schemegen as sg
 
+pytestmark = pytest.mark.usefixtures("without_a_child")
+
 
 def plots(figure):
     return [plot for panel in figure.subfigs for plot in panel.axes]
@@ -53,3 +55,12 @@ def test_all_figures_that_apply_are_drawn_with_labels(name, count):
     assert all(
         panel.axes[-1].get_xlabel() and panel.axes[0].get_ylabel() and panel.axes[0].get_title() for panel in panels
     )
+
+
+def test_the_error_is_drawn_for_the_values_of_the_run():
+    rod = {"domain": "0 <= x <= 1, 0 <= t <= 0.1", "grid": "21 points", "boundary": "u = 0", "values": "D = 1"}
+    scheme = sg.load("ftcs-heat").replace(exact="u = exp(-D*pi^2*t)*sin(pi*x)", **rod)
+    result = scheme.solve(D=2)
+    _, error = plots(scheme.plot("solution", result=result))
+    exact = np.exp(-0.2 * np.pi**2) * np.sin(np.pi * result["x"])
+    np.testing.assert_allclose(error.lines[0].get_ydata(), result["u"][-1] - exact, atol=1e-12)

@@ -14,6 +14,7 @@ import schemegen as sg
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), ROOT / "examples" / "README.md"]
+pytestmark = pytest.mark.usefixtures("without_a_child")
 
 
 def blocks(page):

@@ -15,7 +15,10 @@ from scipy.optimize import brentq
 import schemegen as sg
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.filterwarnings("ignore:.*stability limit:RuntimeWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore:.*stability limit:RuntimeWarning"),
+    pytest.mark.usefixtures("without_a_child"),
+]
 
 
 @pytest.fixture

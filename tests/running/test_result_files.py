@@ -57,3 +57,11 @@ def test_a_table_that_is_not_whole_is_refused(result, change, words, tmp_path):
     path.write_text("\n".join(change(path.read_text().splitlines())))
     with pytest.raises(sg.SchemeError, match=words):
         sg.load_result(path)
+
+
+def test_real_fields_that_are_named_like_complex_parts_stay_apart(tmp_path):
+    pde = "diff(p_real, t) = diff(p_imag, x); diff(p_imag, t) = diff(p_real, x)"
+    ring = {"domain": "0 <= x <= 1, 0 <= t <= 0.1", "grid": "8 cells", "boundary": "periodic", "monitors": "mass"}
+    result = sg.Scheme(pde=pde, time="lax_wendroff", initial="p_real = x, p_imag = 1", **ring).solve(dt=0.05)
+    result.save(tmp_path / "result.csv")
+    assert set(sg.load_result(tmp_path / "result.csv")) == set(result)

@@ -130,7 +130,8 @@ def test_without_fork_a_plain_script_and_a_pools_worker_get_proofs(tmp_path):
 
 
 ORPHANING = """
-from schemegen.study.study import *
+from schemegen.study.deadline import Deadline
+from schemegen.study.study import Study
 from tests import solving, tasks
 study = Study(solving.declared("pde: u_t = u_xx", "time: euler"), Deadline.after(1000))
 print(study.result("asking", tasks.pid, 0), flush=True)

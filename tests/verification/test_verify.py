@@ -182,6 +182,26 @@ def test_mass_is_not_asked_of_a_formula_that_is_a_divergence_only_on_a_line():
     assert found.agrees is True
 
 
+def test_roots_that_cannot_be_told_apart_confirm_no_limit():
+    found = verify(read("pde: u_t = u_xx; v_t = 1.001*v_xx\ntime: euler"))
+    assert {row.verdict for row in found.rows if "limit" in row.subject or "factor" in row.subject} == {"skipped"}
+
+
+def test_a_lattice_boltzmann_run_that_blows_up_leaves_the_answer_undecided():
+    text = """pde: u_t + u_x = 0
+scheme:
+  u = f + h
+  f[n+1,j] = -f[n,j-1]/2 + 3/4*(1 + dt/dx)*u[n,j-1]
+  h[n+1,j] = -h[n,j+1]/2 + 3/4*(1 - dt/dx)*u[n,j+1]
+domain: 0 <= x <= 1, 0 <= t <= 1
+grid: 2000 cells
+boundary: periodic
+exact: u = sin(2*pi*(x - t))
+values: dt = 3/2*dx
+"""
+    assert verify(read(text)).agrees is None
+
+
 def test_an_inconsistent_scheme_is_a_mismatch():
     found = verify(read(DECAY.replace("time: euler", "scheme: forward(u, t) = 2*central(u, x, x)")))
     assert found.agrees is False

@@ -9,8 +9,7 @@ from matplotlib.figure import SubFigure
 
 from schemegen.algebra.phrasing import in_decimals
 from schemegen.design.least_error import band_error
-from schemegen.design.order_conditions import Solution
-from schemegen.design.spectrum import Samples, free_in_step, given_numbers, point_of, spectrum
+from schemegen.design.spectrum import Samples, characteristic_polynomial, free_in_step, given_numbers, point_of
 from schemegen.presentation.figures import contenders, regions
 from schemegen.presentation.figures.canvas import SHADE, Drawing, NotApplicable, label
 from schemegen.presentation.figures.symbol import phase_axis
@@ -27,10 +26,6 @@ def makers(found: Designed) -> dict[str, Callable[[], Drawing]]:
     return {"limit": partial(limit, found), "error": partial(error, found), **contenders.makers(found.contenders)}
 
 
-def _schemes(found: Designed) -> dict[str, Solution]:
-    return {"designed": found.design.values} | ({"standard": found.design.standard} if found.design.standard else {})
-
-
 def limit(found: Designed) -> Drawing:
     declaration, best = found.declaration, found.design.optimum
     number = declaration.goal.maximize if declaration.goal else None
@@ -41,8 +36,8 @@ def limit(found: Designed) -> Drawing:
 
     def draw(panel: SubFigure) -> None:
         plot = panel.subplots()
-        for (name, values), width in zip(_schemes(found).items(), (3, 1.5), strict=False):
-            samples = Samples(spectrum(declaration, values, number, point), False, "fine", [1])
+        for (name, values), width in zip(found.design.schemes.items(), (3, 1.5), strict=False):
+            samples = Samples(characteristic_polynomial(declaration, values, number, point), False, "fine", [1])
             plot.plot(sizes, [1 + samples.excess(size, []) for size in sizes], lw=width, label=name)
         plot.axvspan(0, edge, color=SHADE, lw=0, label=f"up to {label(number)} = {edge:.6g}")
         plot.set(xlabel=label(number), ylabel="largest $|g|$ over all phases", title="Growth in one step")
@@ -60,7 +55,9 @@ def error(found: Designed) -> Drawing:
 
     def draw(panel: SubFigure) -> None:
         plot = panel.subplots()
-        sizes = {n: abs(band_error(declaration, v, band).at(phases, np.empty(0))) for n, v in _schemes(found).items()}
+        sizes = {
+            n: abs(band_error(declaration, v, band).at(phases, np.empty(0))) for n, v in found.design.schemes.items()
+        }
         for name, size in sizes.items():
             plot.semilogy(phases, np.maximum(size, 1e-17), label=name)
         plot.axvspan(0, float(band.end), color=SHADE, lw=0, label="the band")

@@ -10,6 +10,7 @@ from matplotlib.patches import Patch
 from schemegen.analysis.fourier.growth import growth
 from schemegen.analysis.stability.verdict import Stability
 from schemegen.analysis.stability.window import window
+from schemegen.design.spectrum import polynomial_roots
 from schemegen.methods import runge_kutta
 from schemegen.model.declaration import Declaration
 from schemegen.presentation.figures.canvas import BLUE, GREY, ORANGE, SHADE, Drawing, NotApplicable, label
@@ -58,7 +59,9 @@ def locus(declaration: Declaration) -> Drawing:
     def draw(panel: SubFigure) -> None:
         size = max(1.25 * np.abs(loci[-1]).max(), 1.25 * np.abs(loci[0]).max(), 2 if found.limit else 3)
         across, up = np.linspace(-1.25 * size, 0.6 * size, 260), np.linspace(-size, size, 260)
-        moduli = _largest_root(polynomial, z, across + 1j * up[:, None])
+        plane = across + 1j * up[:, None]
+        terms = [np.broadcast_to(sp.lambdify(z, term)(plane), plane.shape) for term in polynomial.all_coeffs()]
+        moduli = np.abs(polynomial_roots(np.stack(terms, axis=-1))).max(axis=-1)
         plot = panel.subplots()
         plot.contourf(across, up, moduli, levels=[-1, 1], colors=[SHADE])
         plot.contour(across, up, moduli, levels=[1], colors=[BLUE], linewidths=1)
@@ -71,11 +74,3 @@ def locus(declaration: Declaration) -> Drawing:
         plot.legend(loc="upper left")
 
     return Drawing("The symbol of the space differences, on the time method's stability region (shaded).", draw)
-
-
-def _largest_root(polynomial: sp.Poly, z: sp.Symbol, points: np.ndarray) -> np.ndarray:
-    """The largest modulus among the eigenvalues of the companion matrix, at each point."""
-    lead, *others = (np.broadcast_to(sp.lambdify(z, c)(points), points.shape) for c in polynomial.all_coeffs())
-    companion = np.zeros((*points.shape, len(others), len(others)), complex) + np.eye(len(others), k=-1)
-    companion[..., 0, :] = -np.stack(others, axis=-1) / np.where(lead == 0, 1e-300, lead)[..., None]
-    return np.abs(np.linalg.eigvals(companion)).max(axis=-1)

@@ -42,16 +42,12 @@ class _Field:
         return f"{label(self.time)} = {self.times[frame]:.4g}"
 
 
-def field_names(result: Arrays) -> list[str]:
-    return field_keys(result)
-
-
 def monitor_names(result: Arrays) -> list[str]:
     return [name for name, along in dimensions(result).items() if along[-1] in _HISTORIES and name != "t_steps"]
 
 
 def _fields(result: Arrays) -> Iterator[_Field]:
-    for name in field_names(result):
+    for name in field_keys(result):
         time, *axes = dimensions(result)[name]
         values, title = np.asarray(result[name]), label(name)
         if np.iscomplexobj(values):
@@ -86,7 +82,8 @@ def solution(result: Arrays, exact: Arrays) -> Drawing:
             ((axis, points),) = field.coordinates.items()
             (curve,) = plots[0, 0].plot(points, field.values[-1], label=field.captioned(" at "))
             if len(field.times) > 1:
-                plots[0, 0].plot(points, field.values[0], color=curve.get_color(), lw=0.8, ls=":", label="at the start")
+                start = "at the start" if field is fields[-1] else None
+                plots[0, 0].plot(points, field.values[0], color=curve.get_color(), lw=0.8, ls=":", label=start)
             if field.name in exact:
                 plots[0, 0].plot(points, wanted[field.name].values[-1], color="black", lw=0.9, ls="--", label="exact")
                 plots[1, 0].plot(points, error_of[field.name].values[-1], color=curve.get_color())
@@ -132,12 +129,17 @@ def _subplots(panel: FigureBase, count: int) -> list[Axes]:
 def _image(
     plot: Axes, coordinates: Mapping[str, np.ndarray], values: np.ndarray, title: str, limits: _Limits = (None, None)
 ) -> QuadMesh:
+    """If a few points on a face, as in a singular corner, would take most of the colours, the scale is cut off."""
     (across, first), (up, second) = coordinates.items()
+    low, high = np.nanpercentile(values, [2, 98])
+    peaks_on_a_face = np.abs(values[1:-1, 1:-1]).max(initial=0) < np.abs(values).max() / 2
+    if is_clipped := limits == (None, None) and peaks_on_a_face and 0.02 < (high - low) / (np.ptp(values) or 1) < 0.3:
+        limits = low, high
     mesh = plot.pcolormesh(first, second, values.T, shading="nearest", rasterized=True, vmin=limits[0], vmax=limits[1])
     plot.set(xlabel=label(across), ylabel=label(up), title=title)
     if 0.2 < np.ptp(first) / np.ptp(second) < 5:
         plot.set_aspect("equal")
-    plot.figure.colorbar(mesh, cax=plot.inset_axes((1.04, 0, 0.05, 1)))
+    plot.figure.colorbar(mesh, cax=plot.inset_axes((1.04, 0, 0.05, 1)), extend="both" if is_clipped else "neither")
     return mesh
 
 

@@ -1,4 +1,4 @@
-"""What the analysis tells a solver: its order and its stability limit, in words and as the formula for dt."""
+"""A stand-alone solver, with the derived order and stability limit in its header and as its formula for dt."""
 
 import math
 from collections.abc import Mapping
@@ -13,7 +13,7 @@ from schemegen.analysis.accuracy.order import orders
 from schemegen.analysis.faces.half_line import faces_of
 from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.frozen import linearised
-from schemegen.analysis.given import qualifier, simplified
+from schemegen.analysis.given import simplified
 from schemegen.analysis.stability.step_limit import QUICK_PROOF, at_values, quick_proof
 from schemegen.analysis.stability.verdict import Stability, with_details
 from schemegen.codegen.module import module
@@ -27,11 +27,17 @@ from schemegen.model.symbols import DT, Partial
 from schemegen.model.values import numeric_values
 from schemegen.running import inputs
 from schemegen.running.inputs import Overrides
-from schemegen.running.solvers import load, refusing_bad_values, settings_of, solver_of, source_of
+from schemegen.running.solvers import (
+    declared_settings,
+    load,
+    numpy_solver,
+    refusing_bad_values,
+    source_of,
+)
 from schemegen.spelling import along, to_text
 from schemegen.study.faces import limit_formula
 from schemegen.study.states import values_of
-from schemegen.study.time_step import largest_step, trial_setup
+from schemegen.study.time_step import in_brackets, largest_step, trial_setup
 
 AGREEMENT = 1e-3
 """A formula stands if it is this near to the limit that sampling finds."""
@@ -54,7 +60,7 @@ def generated(declaration: Declaration, backend: str, mpi: bool, style: str) -> 
 
 
 def _with_facts(declaration: Declaration) -> tuple[Settings, list[str]]:
-    settings = settings_of(declaration, inputs.has_complex_files(declaration), declaration.problem.is_single)
+    settings = declared_settings(declaration, declaration.problem.is_single)
     if declaration.step.is_steady:
         return settings, [_order(settings), *settings.plan.notes]
     found = _quick_stability(declaration)
@@ -85,17 +91,19 @@ def _limit(settings: Settings, found: Stability, remarks: list[str]) -> sp.Expr 
         return None
     formula = found.max_dt if found.basis == "proved" else None
     states = {*map(sp.Symbol, settings.variables), *map(Partial, settings.plan.initial)} - {DT}
-    if formula is not None and not formula.free_symbols <= settings.known.keys() | states:
-        formula = None
+
+    def is_known(limit: sp.Expr | None) -> bool:
+        return limit is not None and limit.free_symbols <= settings.known.keys() | states
+
+    formula = formula if is_known(formula) else None
     try:
         given = inputs.complete(settings, {})
-        number = largest_step(settings, solver_of(settings.origin, "numpy", settings.plan.is_complex), given)
+        number = largest_step(settings, numpy_solver(settings), given)
         if number is None or not 0 < number < math.inf:
             return formula if number is None else None
 
         def holds(limit: sp.Expr | None) -> bool:
-            is_known = limit is not None and limit.free_symbols <= settings.known.keys() | states
-            return is_known and math.isclose(_value(settings, limit, given), number, rel_tol=AGREEMENT)
+            return is_known(limit) and math.isclose(_value(settings, limit, given), number, rel_tol=AGREEMENT)
 
         if holds(formula):
             return formula
@@ -109,7 +117,7 @@ def _limit(settings: Settings, found: Stability, remarks: list[str]) -> sp.Expr 
 
 def _power_law(settings: Settings, given: Overrides, limit: float) -> sp.Expr | None:
     """The limit as a product of powers, as that of a limited flux is, if doubling each value in turn shows it to be."""
-    solver = solver_of(settings.origin, "numpy", settings.plan.is_complex)
+    solver = numpy_solver(settings)
     values = values_of(settings, solver, trial_setup(settings, solver, given))
     varied = sorted(sp.Tuple(*linearised(settings.origin).coefficients).free_symbols & values.keys(), key=str)
     if linearised(settings.origin).states or len(varied) > MOST_VARIED or not all(values[s].is_nonzero for s in varied):
@@ -141,14 +149,13 @@ def _order(settings: Settings) -> str:
         return "Order: none. The scheme is not consistent with its PDE."
     listed = ", ".join(f"{order} in {axis}" for axis, order in found.order.items() if order is not None)
     only = " It is consistent only along a suitable refinement path." if found.consistency == "conditional" else ""
-    given = f" ({words})" if (words := qualifier(simplified(settings.origin))) else ""
-    return f"Order: {listed or 'not derived'}{given}.{only}"
+    return f"Order: {listed or 'not derived'}{in_brackets(simplified(settings.origin))}.{only}"
 
 
 def _stability(settings: Settings, found: Stability) -> str:
     if found.basis != "proved" or found.verdict == "undecided":
         return _NOT_DERIVED
-    given = f" ({words})" if (words := qualifier(found.given)) else ""
+    given = in_brackets(found.given)
     if found.verdict != "conditional" or found.condition is None:
         return f"{_WITHOUT_A_CONDITION[found.verdict]}{given}."
     named = [f"{n} = {to_text(f)}" for n, f in numbers(settings.origin).items() if found.condition.has(n)]

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from schemegen.study.bounded import matrix_stability
+from schemegen.study.matrix_stability import matrix_stability
 from tests.solving import declared
 
 FTCS = ("pde: u_t = u_xx", "let: r = dt/dx^2", "time: euler", "domain: 0 <= x <= 1")

@@ -16,7 +16,13 @@ from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
 from schemegen.running import inputs
 from schemegen.running.inputs import Overrides
-from schemegen.running.solvers import Solver, refusing_bad_values, set_up, settings_of, solver_of
+from schemegen.running.solvers import (
+    Solver,
+    numpy_solver,
+    refusing_bad_values,
+    set_up,
+    settings_of,
+)
 from schemegen.spelling import to_text
 from schemegen.study.schedule import Schedule
 from schemegen.study.time_step import time_step
@@ -64,14 +70,14 @@ def matrix_stability(declaration: Declaration) -> MatrixStability | None:
         settings = settings_of(declaration)
         if not settings.plan.is_linear or settings.plan.drift:
             return None
-        return with_values(settings, inputs.complete(settings, {}))
+        return matrix_stability_at(settings, inputs.complete(settings, {}))
     except SchemeError:
         return None
 
 
-def with_values(settings: Settings, overrides: Overrides, dt: float | None = None) -> MatrixStability | None:
+def matrix_stability_at(settings: Settings, overrides: Overrides, dt: float | None = None) -> MatrixStability | None:
     """For these overrides, and for the dt that a run would take if that is not given. None if a step fails."""
-    plan, solver = settings.plan, solver_of(settings.origin, "numpy", settings.plan.is_complex)
+    plan, solver = settings.plan, numpy_solver(settings)
     counts = inputs.counts(settings, overrides)
     fewer = _coarser_counts(counts, plan.fewest, len(plan.step.levels))
     given = inputs.with_a_length(settings, overrides)
@@ -174,7 +180,8 @@ def _transient_growth(matrix: np.ndarray, settings: Settings, shapes: list[tuple
     for squarings in range(_SQUARINGS + 1):
         blocks = (power[start:stop, start:stop] for start, stop in pairwise(ends))
         largest = max(largest, *(np.linalg.norm(block, np.inf) / 2 ** (squarings * degree) for block in blocks))
-        if largest > 1e100:
+        # Once a power contracts, so do all later ones.
+        if largest > 1e100 or squarings == _SQUARINGS or np.linalg.norm(power, np.inf) <= 1:
             break
         power = power @ power
         power[abs(power) < 1e-100] = 0  # Products of tinier numbers are slow.
