@@ -24,7 +24,7 @@ from scipy.linalg import lapack
 
 BLOCK = 65536  # points in a block that stays in the cache
 STRIDE = 20_000_000  # point updates between two checks that the solution is finite
-LARGE = 2_000_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
+LARGE = 100_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
 
 
 @np.errstate(all="ignore")
@@ -63,7 +63,7 @@ def initial(setup):
         for lo, hi in blocks(u, 1, -1):
             u[lo:hi, 1:-1] = np.exp(-10*(x[lo:hi] - 2/5)**2 - 10*(y[:, 1:-1] - 2/5)**2)
     else:
-        u[1:-1, 1:-1] = on_grid(setup.u, x[1:-1], y[:, 1:-1])
+        u[1:-1, 1:-1] = setup.u = on_grid(setup.u, x[1:-1], y[:, 1:-1])
     return [u]
 
 
@@ -232,6 +232,9 @@ def on_grid(data, *coordinates):
     shape = tuple(axis.size for axis in coordinates)
     if (values.ndim and values.shape != shape and not callable(data)) or not np.can_cast(values, float, "same_kind"):
         raise ValueError(f"expected real numbers of shape {shape}, not {values.dtype} of shape {values.shape}")
+    if callable(data):
+        values, returned = np.empty(shape, values.dtype), values
+        values[...] = returned
     return values
 
 
@@ -249,9 +252,9 @@ def snapshot_times(snapshots, t0, t_end, steps):
     return np.interp(np.unique([0, *marks, steps]), [0, steps], [t0, t_end])
 
 
-def blocks(array, start, stop):
-    """The rows from start to len(array) + stop, as pairs (lo, hi) of about BLOCK points each."""
-    stop, rows = len(array) + stop, max(1, BLOCK*len(array)//array.size)
+def blocks(array, start, stop, points=None):
+    """The rows from start to len(array) + stop, as pairs (lo, hi) of about so many points each, or else BLOCK."""
+    stop, rows = len(array) + stop, max(1, (points or BLOCK)*len(array)//array.size)
     return [(lo, min(lo + rows, stop)) for lo in range(start, stop, rows)]
 
 
@@ -333,4 +336,4 @@ def probed(setup, boxes):
     return sparse.eye_array(data.size, format="csr"), sparse.vstack(columns).T.tocsr(), data
 
 
-# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 2eb37f4eae9a
+# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 548998048bcd

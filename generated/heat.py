@@ -26,7 +26,7 @@ from scipy import sparse
 
 BLOCK = 8192  # points in a block that stays in the cache
 STRIDE = 20_000_000  # point updates between two checks that the solution is finite
-LARGE = 2_000_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
+LARGE = 100_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
 
 
 @np.errstate(all="ignore")
@@ -60,7 +60,7 @@ def initial(setup):
     if setup.u is None:
         u[:] = np.sin(np.pi*x)
     else:
-        u[:] = on_grid(setup.u, x)
+        u[:] = setup.u = on_grid(setup.u, x)
     u[0] = 0  # u = 0 at x = 0
     u[-1] = 0  # u = 0 at x = 1
     return [u]
@@ -215,6 +215,9 @@ def on_grid(data, *coordinates):
     shape = tuple(axis.size for axis in coordinates)
     if (values.ndim and values.shape != shape and not callable(data)) or not np.can_cast(values, float, "same_kind"):
         raise ValueError(f"expected real numbers of shape {shape}, not {values.dtype} of shape {values.shape}")
+    if callable(data):
+        values, returned = np.empty(shape, values.dtype), values
+        values[...] = returned
     return values
 
 
@@ -232,9 +235,9 @@ def snapshot_times(snapshots, t0, t_end, steps):
     return np.interp(np.unique([0, *marks, steps]), [0, steps], [t0, t_end])
 
 
-def blocks(array, start, stop):
-    """The rows from start to len(array) + stop, as pairs (lo, hi) of about BLOCK points each."""
-    stop, rows = len(array) + stop, max(1, BLOCK*len(array)//array.size)
+def blocks(array, start, stop, points=None):
+    """The rows from start to len(array) + stop, as pairs (lo, hi) of about so many points each, or else BLOCK."""
+    stop, rows = len(array) + stop, max(1, (points or BLOCK)*len(array)//array.size)
     return [(lo, min(lo + rows, stop)) for lo in range(start, stop, rows)]
 
 
@@ -260,4 +263,4 @@ def is_finite(values):
     return np.isfinite(values).all()
 
 
-# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 708dc71142b2
+# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: e6880eb654ad

@@ -32,7 +32,7 @@ from scipy.linalg import lapack
 
 BLOCK = 8192  # points in a block that stays in the cache
 STRIDE = 20_000_000  # point updates between two checks that the solution is finite
-LARGE = 2_000_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
+LARGE = 100_000  # points past which a run that fails is replayed to find the step, and keeps no copy for that
 
 
 @np.errstate(all="ignore")
@@ -64,7 +64,7 @@ def initial(setup):
     x = setup.x
     u = padded(setup)
     if setup.u is not None:
-        u[1:-1] = on_grid(setup.u, x[1:-1])
+        u[1:-1] = setup.u = on_grid(setup.u, x[1:-1])
     u[1] = 1  # u = 1 at x = 0
     return [u]
 
@@ -234,6 +234,9 @@ def on_grid(data, *coordinates):
     shape = tuple(axis.size for axis in coordinates)
     if (values.ndim and values.shape != shape and not callable(data)) or not np.can_cast(values, float, "same_kind"):
         raise ValueError(f"expected real numbers of shape {shape}, not {values.dtype} of shape {values.shape}")
+    if callable(data):
+        values, returned = np.empty(shape, values.dtype), values
+        values[...] = returned
     return values
 
 
@@ -251,9 +254,9 @@ def snapshot_times(snapshots, t0, t_end, steps):
     return np.interp(np.unique([0, *marks, steps]), [0, steps], [t0, t_end])
 
 
-def blocks(array, start, stop):
-    """The rows from start to len(array) + stop, as pairs (lo, hi) of about BLOCK points each."""
-    stop, rows = len(array) + stop, max(1, BLOCK*len(array)//array.size)
+def blocks(array, start, stop, points=None):
+    """The rows from start to len(array) + stop, as pairs (lo, hi) of about so many points each, or else BLOCK."""
+    stop, rows = len(array) + stop, max(1, (points or BLOCK)*len(array)//array.size)
     return [(lo, min(lo + rows, stop)) for lo in range(start, stop, rows)]
 
 
@@ -310,4 +313,4 @@ def is_finite(values):
     return np.isfinite(values).all()
 
 
-# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 04356aa52d8e
+# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 60bfb1d8e327

@@ -46,11 +46,10 @@ def module(settings: Settings, backend: Backend, facts: Sequence[str]) -> str:
     """The source of a solver. Its header states the facts."""
     declaration, plan = settings.declaration, settings.plan
     adapt = declaration.problem.adapt and declaration.problem.adapt.rule
-    shared = {"adapt": adapt, "order": settings.order, "tiles_in_time": backend.tiles_in_time}
+    shared = {"adapt": adapt, "order": settings.order, "is_compiled": backend.is_compiled}
     library, rate = library_of(backend.libraries, settings, **shared), waves.crossing_rate(settings)
-    context = context_of(
-        settings, [*_RESERVED.split(), *library.entries, *backend.reserved, *_own_names(settings, rate)]
-    )
+    reserved = [*_RESERVED.split(), *library.entries, *backend.reserved, *_own_names(settings, rate)]
+    context = context_of(settings, reserved, has_threads=backend.is_compiled)
     names, function = context.names, SettingsFunction(settings, context)
     renamed = {name: names(name) for name in sorted({*settings.user_names, *settings.variables}) if names(name) != name}
     renamed |= plan.clock.arguments
@@ -121,7 +120,7 @@ def library_of(templates: Sequence[str], settings: Settings, **values: object) -
     return Library([*reader, *(render(name, **values) for name in ("helpers.py.jinja", *templates))])
 
 
-def context_of(settings: Settings, reserved: Sequence[str]) -> Context:
+def context_of(settings: Settings, reserved: Sequence[str], has_threads: bool = False) -> Context:
     """The user's names come first, unless they are reserved."""
     settings.require_free_names()
     plan = settings.plan
@@ -130,9 +129,8 @@ def context_of(settings: Settings, reserved: Sequence[str]) -> Context:
     functions = [function.name for routine in plan.routines for function in routine.definitions.functions]
     taken = [*settings.user_names, *settings.declaration.names, *settings.variables, *arrays, *symbols, *functions]
     names = Identifiers(taken, reserved)
-    return Context(
-        plan, names, tuple(dict.fromkeys(map(names, settings.variables))), bool(settings.declaration.problem.adapt)
-    )
+    variables = tuple(dict.fromkeys(map(names, settings.variables)))
+    return Context(plan, names, variables, bool(settings.declaration.problem.adapt), has_threads)
 
 
 def header(declaration: Declaration, *paragraphs: str) -> str:
@@ -177,6 +175,7 @@ def _drift(context: Context) -> list[str]:
 
 
 def _initial(context: Context) -> list[str]:
+    """A user's function gives way to its values, so that a start-up or a replay gets the same ones, random or not."""
     plan, names = context.plan, context.names
     fields = plan.routines[0].fields
     lines = context.allocation([field.name for field in fields])
@@ -186,7 +185,7 @@ def _initial(context: Context) -> list[str]:
         points = ", ".join(
             code(outputs.place(field, axis.name) if axis.map is None else axis.map) for axis in plan.axes
         )
-        supplied = statement(f"{target} =", f"on_grid({given}, {points})", depth=2)
+        supplied = statement(f"{target} = {given} =", f"on_grid({given}, {points})", depth=2)
         if isinstance(formula, sp.Expr) and plan.auxiliary.get(field.name):
             others = " or ".join(f"setup.{names(f.name)} is not None" for f in fields if not plan.auxiliary.get(f.name))
             refusal = f'raise ValueError("give the initial {names(field.name)} too, as other data are given")'
@@ -218,8 +217,7 @@ def _evaluated(field: FieldLevels, formula: sp.Expr, context: Context) -> list[s
     code = context.slicing.formulas(field.extent, blocked=is_blocked)
     lines = statement(f"{code(GridValue(field.name))} =", code(formula), depth=2 + is_blocked)
     start, stop = (context.slicing.place(end, 0) for end in (field.extent[0].start, field.extent[0].stop))
-    loop = f"for lo, hi in blocks({context.names(field.name)}, {start}, {stop}):"
-    return [loop, *indented(lines)] if is_blocked else lines
+    return context.over_blocks(field.name, start, stop, lines) if is_blocked else lines
 
 
 def _first_levels(plan: Plan) -> list[str]:

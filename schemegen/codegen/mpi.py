@@ -19,7 +19,7 @@ class MpiBackend:
         self.name = f"{self.local.name} and MPI"
         self.libraries = (*self.local.libraries, "mpi_agreement.py.jinja", "mpi_helpers.py.jinja")
         self.reserved = (*self.local.reserved, "on_slab", "stepper_on_slab", "euler_on_slab", "solve_part", "main")
-        self.tiles_in_time = self.local.tiles_in_time
+        self.is_compiled = self.local.is_compiled
 
     def stepper(self, routine: Routine, function: str, context: Context) -> str:
         local = self.local.stepper(routine, f"{function}_on_slab", context)

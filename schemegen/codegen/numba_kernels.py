@@ -8,17 +8,14 @@ from itertools import chain, groupby
 
 from schemegen.codegen import numba_lines
 from schemegen.codegen.backend import Context
+from schemegen.codegen.definitions import function_lines
 from schemegen.codegen.numba_formulas import point_formulas
 from schemegen.codegen.numba_loops import Loops, moved
 from schemegen.codegen.numba_outlines import Outlines
-from schemegen.codegen.python import indented, variables
+from schemegen.codegen.python import indented, unpacking, variables
 from schemegen.lowering.plan import Nest, Routine, Solve, Sweep, Wrap
 from schemegen.lowering.storage import Storage
 from schemegen.lowering.tiling import Pass
-
-MOST_OVERLAP_TESTS = 110
-"""LLVM gives up on SIMD past 128 tests that rows do not overlap. Told that none do, it carries values from point to
-point, which can cost SIMD too. So it is told only where it would give up."""
 
 
 @dataclass(frozen=True)
@@ -62,11 +59,11 @@ class KernelFunction:
         steps = ["for step in range(first, last):", *indented([*clock(self._step), *self._step, *self.shifts])]
         body = [
             '"""Take each tile in turn through the steps first, ..., last - 1, or through one part of a step."""',
-            *_unpacking(self._sizes, "shape"),
-            *_unpacking(self.numbers, "numbers"),
+            *unpacking(self._sizes, "shape"),
+            *unpacking(self.numbers, "numbers"),
             *self._functions_for(self._step, 1),
             "for tile in tiles:",
-            *indented([*_unpacking(self.arrays, "arrays"), *steps]),
+            *indented([*unpacking(self.arrays, "arrays"), *steps]),
         ]
         head = f"def {self.name}(tiles, part, shape, arrays, numbers, t0, first, last):"
         return "\n\n\n".join([*self._outlines.sources, "\n".join([head, *indented(body)])])
@@ -92,7 +89,7 @@ class KernelFunction:
         code = point_formulas(context.plan, context.names, lambda value: context.names(value.field))
         for function in reversed(self.routine.definitions.functions):
             if context.names(function.name) in called:
-                found = [*context.function(function, code, depth), *found]
+                found = [*function_lines(context, function, code, depth), *found]
                 called |= variables(found)
         return found
 
@@ -165,9 +162,7 @@ class KernelFunction:
                 yield own[0], self._outlines.call(f"wrap_{operation.axis}", body, loops.depth)
             else:
                 wish = f"{'close' if sweeps[0].face else 'make'}_{stored[0]}"
-                rows = {(a.array, a.offset[:-1]) for a in self.storage.accesses(self.context.plan, operation)}
-                decorator = "wide_loops" if len(stored) * len(rows) > MOST_OVERLAP_TESTS else "loops"
-                yield own[0], self._outlines.call(wish, body, loops.depth, decorator)
+                yield own[0], self._outlines.call(wish, body, loops.depth)
 
     def _fused(self, each: Pass) -> list[Sweep]:
         """The sweeps that go into the loops of the solve that ends a pass. They need its window, so its lags."""
@@ -196,9 +191,3 @@ def _printed(operation: Nest | Sweep | Wrap | Solve, loops: Loops) -> list[str]:
 def clock(lines: Sequence[str]) -> list[str]:
     """The statement that gives these lines of a step their time, if they read it."""
     return ["t = t0 + step*dt"] if "t" in variables(lines) else []
-
-
-def _unpacking(names: Sequence[str], source: str) -> list[str]:
-    if len(line := f"[{', '.join(names)}] = {source}") < 100:
-        return [line] if names else []
-    return ["[", *indented(f"{', '.join(names[k : k + 6])}," for k in range(0, len(names), 6)), f"] = {source}"]

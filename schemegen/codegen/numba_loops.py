@@ -79,10 +79,11 @@ class Loops:
         return point_formulas(self.context.plan, self.context.names, element, coordinates)
 
     def loop(self, span: Span, k: int, body: Sequence[str], is_hot: bool = False) -> list[str]:
+        """The points of one that `is_hot` have to be independent, since the compiler is told that they are."""
         index, (start, stop) = self.index(k), self.bounds(span, k)
         if is_hot and k == len(self.context.plan.axes) - 1:
             # Over a range, numba often cannot see that no index is negative, and then emits no SIMD.
-            return [f"{index} = {start}", f"while {index} < {stop}:", *indented([*body, f"{index} += 1"])]
+            return [f"{index} = {start}", f"while simd({index} < {stop}):", *indented([*body, f"{index} += 1"])]
         return [f"for {index} in range({start}, {stop}):", *indented(body)]
 
     def nest(self, box: Box, body: Sequence[str]) -> list[str]:

@@ -28,7 +28,7 @@ class Outlines:
         numbers = {name: f"@{k}" for k, name in enumerate(self._occurring(body, [*self.arrays, *self.scalars]))}
         return "".join(_WORD.sub(lambda word: numbers.get(word[0], word[0]), _code(body)).split())
 
-    def call(self, wish: str, body: Sequence[str], depth: int, decorator: str = "loops") -> list[str]:
+    def call(self, wish: str, body: Sequence[str], depth: int) -> list[str]:
         """The statement that does what these lines do."""
         lines = [*self.functions_for(body, 1), *body]
         read = variables(lines)
@@ -36,7 +36,7 @@ class Outlines:
         if (pattern := self.pattern(body)) not in self._functions:
             self._functions[pattern] = name = self.names.fresh(wish)
             *head, last = call(f"def {name}", arguments, 0)
-            self.sources.append("\n".join([f"@{decorator}", *head, f"{last}:", *indented(lines[not lines[0] :])]))
+            self.sources.append("\n".join(["@loops", *head, f"{last}:", *indented(lines[not lines[0] :])]))
         return call(self._functions[pattern], arguments, depth)
 
     def _occurring(self, body: Sequence[str], names: Sequence[str]) -> list[str]:

@@ -13,6 +13,7 @@ import sympy as sp
 
 from schemegen.codegen import numba_lines
 from schemegen.codegen.backend import Context
+from schemegen.codegen.definitions import definition_lines, is_padded
 from schemegen.codegen.numba_formulas import compiles
 from schemegen.codegen.numba_kernels import KernelFunction, clock
 from schemegen.codegen.numpy_kernels import NumpyBackend, NumpyStatements
@@ -34,10 +35,10 @@ OPERATIONS_PER_STRIDE = 2e10
 class NumbaBackend:
     name = "numba"
     template = "module.py.jinja"
-    libraries: tuple[str, ...] = ("numba_helpers.py.jinja",)
+    libraries: tuple[str, ...] = ("numba_compiling.py.jinja", "numba_helpers.py.jinja", "numba_lines.py.jinja")
     reserved: tuple[str, ...] = tuple(_VARIABLES.split())
     ending = ""
-    tiles_in_time = True
+    is_compiled = True
 
     def storage(self, plan: Plan) -> Storage:
         return _laid_out(plan.step, plan)[1] if _is_explicit(plan.step, plan) else Storage()
@@ -54,7 +55,7 @@ class NumbaBackend:
         name = "kernel" if is_step else "euler_kernel"
         kernel = KernelFunction(context, name, routine, calls.storage, calls.passes, calls.factors)
         lines = [
-            *context.definitions(routine.definitions),
+            *definition_lines(context, routine.definitions),
             *context.allocation(kernel.new_levels, calls.storage.arrays(routine.work)),
             *calls.set_up,
             "",
@@ -168,7 +169,9 @@ def _tiles(kernel: KernelFunction) -> list[str]:
         for each in kernel.passes
     )
     context = kernel.context
-    padded = {context.names(table.symbol) for table in kernel.routine.definitions.tables if context.is_padded(table)}
+    padded = {
+        context.names(table.symbol) for table in kernel.routine.definitions.tables if is_padded(context.plan, table)
+    }
     numbers = (f"{name}.base" if name in padded else name for name in kernel.numbers)
     return [
         *statement("numbers =", f"floats({', '.join(numbers)})", depth=1),

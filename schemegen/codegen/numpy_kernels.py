@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from schemegen.codegen.backend import Context, dtype_argument
+from schemegen.codegen.definitions import definition_lines, function_lines
 from schemegen.codegen.python import Formulas, call, indented, statement
 from schemegen.codegen.systems import factored
 from schemegen.lowering.plan import WAVENUMBERS, Newton, Operation, Routine, Solve, Sweep, Transform, Wrap, expressions
@@ -22,13 +23,13 @@ class NumpyBackend:
     libraries: tuple[str, ...] = ()
     reserved: tuple[str, ...] = ()
     ending = ""
-    tiles_in_time = False
+    is_compiled = False
 
     def stepper(self, routine: Routine, function: str, context: Context) -> str:
         kernels = NumpyStatements(routine, context)
         body = kernels.statements(routine.operations)
         names = context.names
-        timed = any(formula.has(T) for formula in context.formulas_of(routine)) or kernels.iterates
+        timed = any(formula.has(T) for formula in routine.formulas) or kernels.iterates
         shifts = [[names(name) for name in (*each.old, each.new)] for each in routine.fields]
         levels = ", ".join(map(names, routine.levels))
         loop = [
@@ -44,7 +45,7 @@ class NumpyBackend:
             f"return [{levels}]",
         ]
         lines = [
-            *context.definitions(routine.definitions),
+            *definition_lines(context, routine.definitions),
             *context.allocation([each.new for each in routine.fields], routine.work),
             *kernels.set_up,
             "",
@@ -124,7 +125,7 @@ class NumpyStatements:
         called = {call.label for formula in expressions(sweep) for call in formula.atoms(StencilCall)}
         for function in (function for function in self.routine.definitions.functions if function.name in called):
             code = self.context.slicing.formulas(sweep.box, self.routine.definitions.tables, blocked)
-            self._once(self.context.function(function, code, depth=1))
+            self._once(function_lines(self.context, function, code, depth=1))
 
     def wrap(self, wrap: Wrap) -> list[str]:
         k = self.context.slicing.axes.index(wrap.axis)

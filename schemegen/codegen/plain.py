@@ -11,6 +11,7 @@ from functools import cached_property
 import sympy as sp
 
 from schemegen.codegen import outputs
+from schemegen.codegen.definitions import definition_lines
 from schemegen.codegen.module import context_of, header, library_of, wrapped_lines
 from schemegen.codegen.plain_kernels import PlainStatements
 from schemegen.codegen.python import INDENT, QUIET, indented, literal, statement, tidied, variables
@@ -129,7 +130,7 @@ class _Solve(SettingsPrinter):
             return [f"{self._names(part)} = {kernels.zeros(len(part))}" for part in parts]
 
         once = [
-            *self.context.definitions(routine.definitions, in_blocks=False),
+            *definition_lines(self.context, routine.definitions, in_blocks=False),
             *allocated(routine.work),
             *kernels.set_up,
         ]

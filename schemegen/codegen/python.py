@@ -292,6 +292,13 @@ def call(function: str, arguments: Sequence[str], depth: int) -> list[str]:
     return [f"{function}(", *indented(_broken(inside, room - len(INDENT))), ")"]
 
 
+def unpacking(names: Sequence[str], source: str) -> list[str]:
+    """`[a, b] = source`, with six names to a line if they are many."""
+    if len(line := f"[{', '.join(names)}] = {source}") < 100:
+        return [line] if names else []
+    return ["[", *indented(f"{', '.join(names[k : k + 6])}," for k in range(0, len(names), 6)), f"] = {source}"]
+
+
 def _broken(text: str, room: int) -> list[str]:
     """Lines that end before a sign or after a comma, as far out in the brackets as possible."""
     lines, start = list[str](), 0

@@ -5,6 +5,7 @@ from itertools import pairwise
 import sympy as sp
 
 from schemegen.codegen.backend import Context
+from schemegen.codegen.definitions import definition_lines
 from schemegen.codegen.numpy_kernels import NumpyStatements
 from schemegen.codegen.python import indented
 from schemegen.codegen.systems import Numbering
@@ -36,7 +37,7 @@ def _from_rows(matrices: Matrices, step: Routine, context: Context) -> list[str]
     ]
     return [
         *(["t = setup.t0"] if timed else []),
-        *context.definitions(matrices.definitions),
+        *definition_lines(context, matrices.definitions),
         *context.allocation(new),
         *(line for sweep in matrices.data for line in kernels.assignment(sweep, blocked=False)),
         f"data = np.concatenate([{', '.join(parts)}], axis=None)" if len(parts) > 1 else f"data = {parts[0]}.ravel()",

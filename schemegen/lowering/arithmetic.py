@@ -37,7 +37,7 @@ from schemegen.methods.assembly import Names, renamed
 from schemegen.methods.calls import KeptCall, PointwiseCall, StencilCall, inline_calls, parameter_name
 from schemegen.model.coordinates import COORDINATES, PLACES
 from schemegen.model.numbers import term_length
-from schemegen.model.symbols import GridValue, T, grid_values
+from schemegen.model.symbols import DT, GridValue, T, grid_values
 from schemegen.model.terms import combination, multiplied_out, with_symbols_for
 
 SHORT = 3
@@ -222,7 +222,12 @@ class Arithmetic:
         if expression.is_Add and _size(expression) > SHORT and not expression.has(KeptCall):
             expression = min(expression, sp.factor_terms(expression, clear=False), key=_size)
         if expression.has(*PLACES):
-            return self.symbols.entry(expression, self._stencil) if tabulate and expression.args else expression
+            if not tabulate or not expression.args:
+                return expression
+            scalar, varying = expression.as_independent(*PLACES, as_Add=False)
+            if self.symbols.several_dt and scalar.has(DT, *self.symbols.numbers):
+                return self._fixed(scalar, tabulate) * self._fixed(varying, tabulate)
+            return self.symbols.entry(expression, self._stencil)
         is_long = _size(expression) > SHORT or expression.has(Mirrored, Wrapped, Extrapolated, AppliedUndef)
         return self.symbols.constant(expression) if is_long and not expression.has(*WAVENUMBERS) else expression
 

@@ -19,9 +19,11 @@ _ENDINGS = {-2: "before", -1: "half_before", 0: "j", 1: "half", 2: "after"}
 
 
 class SymbolTable:
-    def __init__(self, numbers: Mapping[sp.Symbol, sp.Expr], axes: Sequence[Axis], names: Names) -> None:
+    def __init__(
+        self, numbers: Mapping[sp.Symbol, sp.Expr], axes: Sequence[Axis], names: Names, several_dt: bool = False
+    ) -> None:
         self.numbers = {n: f for n, f in numbers.items() if f.free_symbols and not f.has(Partial, *COORDINATES)}
-        self.axes, self.names = axes, names
+        self.axes, self.names, self.several_dt = axes, names, several_dt and len(axes) > 1
         self.functions: dict[object, Function] = {}
         self._constants: dict[sp.Expr, sp.Symbol] = {}
         self._tables: dict[sp.Expr, CoefficientTable] = {}
@@ -31,7 +33,7 @@ class SymbolTable:
     def definitions(self) -> Definitions:
         numbers = [(number, formula) for number, formula in self.numbers.items() if number in self._used]
         constants = (*numbers, *((symbol, formula) for formula, symbol in self._constants.items()))
-        return Definitions(tuple(self.functions.values()), constants, tuple(self._tables.values()))
+        return Definitions(tuple(self.functions.values()), constants, tuple(self._tables.values()), self.several_dt)
 
     def restated(self, expression: sp.Expr) -> sp.Expr:
         """The expression in the named numbers, which are then defined."""

@@ -59,7 +59,7 @@ def lower(
     frozen = set(map(sp.Symbol, _function_names(declaration)))
     numbers = {number: f for number, f in numbers.items() if not frozen & {number, *f.free_symbols}}
     schedule = _schedule(declaration, declaration.step.as_run, orders, numbers, {})
-    grid, step = schedule.grid, _routine(schedule, numbers)
+    grid, step = schedule.grid, _routine(schedule, numbers, several_dt=bool(declaration.problem.adapt))
     first, starter = schedule, None
     if start_up.is_needed(declaration.step):
         euler = start_up.euler(declaration)
@@ -67,7 +67,7 @@ def lower(
         # Half a step of an order less is what the textbooks take for half levels, and it keeps the order too.
         order = schedule.closures.expansions.order
         order = order if declaration.step.is_multilevel else max(1, order - 1)
-        starter = StartUp(_routine(first, numbers), order, euler.kind)
+        starter = StartUp(_routine(first, numbers, several_dt=order > 1), order, euler.kind)
     constraints = None
     if declaration.step.constrained and not declaration.step.is_steady:
         solving = start_up.at_first_time(declaration.step, first.closures.step)
@@ -153,9 +153,9 @@ def _function_names(declaration: Declaration) -> set[str]:
     return {call.func.__name__ for formula in declared_formulas(declaration) for call in formula.atoms(AppliedUndef)}
 
 
-def _routine(schedule: OperationSchedule, numbers: Mapping[sp.Symbol, sp.Expr]) -> Routine:
+def _routine(schedule: OperationSchedule, numbers: Mapping[sp.Symbol, sp.Expr], several_dt: bool = False) -> Routine:
     grid = schedule.grid
-    arithmetic = Arithmetic(SymbolTable(numbers, grid.axes, Names(schedule.names.taken)))
+    arithmetic = Arithmetic(SymbolTable(numbers, grid.axes, Names(schedule.names.taken), several_dt))
     operations = arithmetic.operations(schedule.operations)
     levels = {name for field in grid.fields for name in (*field.old, field.new)}
     written = (op.target for op in flattened(operations) if isinstance(op, Sweep | Transform))

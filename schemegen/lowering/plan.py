@@ -15,6 +15,7 @@ side. Element j of a staggered array lies at x_j + dx/2, so only its `extent` di
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import chain
 from typing import Literal
 
@@ -211,6 +212,8 @@ class Definitions:
     functions: tuple[Function, ...]
     constants: tuple[Definition, ...]
     tables: tuple[CoefficientTable, ...]
+    serve_several_dt: bool = False
+    """Whether a run needs them for several dt. Then dt is kept out of the tables where it is only a factor."""
 
 
 @dataclass(frozen=True)
@@ -226,6 +229,11 @@ class Routine:
     def levels(self) -> tuple[str, ...]:
         """The arrays that hold the state between steps."""
         return tuple(name for field in self.fields for name in field.old)
+
+    @property
+    def formulas(self) -> list[sp.Expr]:
+        """Those that its operations evaluate."""
+        return [formula for operation in flattened(self.operations) for formula in expressions(operation)]
 
     @property
     def symbols(self) -> list[sp.Symbol]:
@@ -318,6 +326,13 @@ class Plan:
         """The first is the one that takes the initial data."""
         return tuple(filter(None, (self.start_up.euler if self.start_up else None, self.step, self.constraints)))
 
+    @cached_property
+    def tables_in_double(self) -> set[str]:
+        """In single precision, the tables that meet t, as a phase does. It may need all its digits."""
+        formulas = sp.Tuple(*(formula for routine in self.routines if self.is_single for formula in routine.formulas))
+        timed = (part for part in formulas.atoms(sp.Add, sp.Function) if part.has(T) and not part.has(GridValue))
+        return {entry.element.field for part in timed for entry in part.atoms(TableEntry)}
+
     @property
     def start_steps(self) -> int:
         """How many steps the start-up has to take before the scheme has all its levels."""
@@ -349,7 +364,7 @@ def formulas(plan: Plan) -> Iterator[sp.Expr]:
     for routine in plan.routines:
         yield from (formula for _, formula in routine.definitions.constants)
         yield from (table.formula for table in routine.definitions.tables)
-        yield from (formula for operation in flattened(routine.operations) for formula in expressions(operation))
+        yield from routine.formulas
     yield from (data for data in plan.initial.values() if isinstance(data, sp.Expr))
     yield from (axis.place for axis in plan.axes)
     yield from (*plan.drift, *plan.exact.values(), *(sweep.value for sweep in plan.imposed))

@@ -152,12 +152,10 @@ def test_single_precision_differs_from_double_by_its_rounding(name, backend):
 
 
 def test_a_compiled_formula_in_single_precision_is_never_widened():
-    numba = pytest.importorskip("numba")
+    pytest.importorskip("numba")
     solver, kernels = load(generate(declared(*SINGLE["a limiter"][0], "precision: single"), "numba")), []
-    solver.loops = lambda function: function
-    solver.compiled = lambda kernel, signature: (
-        kernels.append(numba.njit(signature, error_model="numpy")(kernel)) or kernels[-1]
-    )
+    compiled = solver.compiled
+    solver.compiled = lambda kernel, signature: kernels.append(compiled(kernel, signature)) or kernels[-1]
     solver.solve()
     (code,) = kernels[0].inspect_llvm().values()
     assert "fmul float" in code
