@@ -278,10 +278,11 @@ def numbering(shape, *boxes, last=-1):
 
 def assembled(*entries, size=None):
     """The sparse matrix that has these (rows, columns, weight) added up. Column -1 is left out."""
-    flat = ([part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries)
-    rows, columns, weights = map(np.concatenate, zip(*flat))
+    parts = [np.broadcast_arrays(*entry) for entry in entries]
+    kinds = np.int32, np.int32, float
+    rows, columns, weights = (np.concatenate(each, axis=None, dtype=kind) for each, kind in zip(zip(*parts), kinds))
     kept, size = columns >= 0, size or rows.max() + 1
-    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (size, size), float)
+    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (size, size))
 
 
 def band_solver(matrix):
@@ -336,4 +337,4 @@ def probed(setup, boxes):
     return sparse.eye_array(data.size, format="csr"), sparse.vstack(columns).T.tocsr(), data
 
 
-# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 548998048bcd
+# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: 374d425ee915

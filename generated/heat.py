@@ -253,14 +253,15 @@ def numbering(shape, *boxes):
 
 def assembled(*entries, size=None):
     """The sparse matrix that has these (rows, columns, weight) added up. Column -1 is left out."""
-    flat = ([part.ravel() for part in np.broadcast_arrays(*entry)] for entry in entries)
-    rows, columns, weights = map(np.concatenate, zip(*flat))
+    parts = [np.broadcast_arrays(*entry) for entry in entries]
+    kinds = np.int32, np.int32, float
+    rows, columns, weights = (np.concatenate(each, axis=None, dtype=kind) for each, kind in zip(zip(*parts), kinds))
     kept, size = columns >= 0, size or rows.max() + 1
-    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (size, size), float)
+    return sparse.csr_array((weights[kept], (rows[kept], columns[kept])), (size, size))
 
 
 def is_finite(values):
     return np.isfinite(values).all()
 
 
-# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: e6880eb654ad
+# schemegen keeps a copy before it replaces this file, if this checksum shows an edit: cf96a9ba8abb

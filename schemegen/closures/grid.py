@@ -155,12 +155,9 @@ class GridLayout:
         """Those along which these values reach other points."""
         return [a for a in self.names if any(value.along(a) or value.spectral[position(a)] for value in values)]
 
-    def offsets(self, value: GridValue) -> list[int]:
-        return [int(value.along(axis.name)) for axis in self.axes]
-
     def reached(self, box: Box, value: GridValue) -> Box:
         """The points that are read as the point in hand runs over the box."""
-        return tuple(span + shift for span, shift in zip(box, self.offsets(value), strict=True))
+        return tuple(span + shift for span, shift in zip(box, value.shifts(self.names), strict=True))
 
     def centred_on(self, expression: sp.Expr, value: GridValue) -> sp.Expr:
         """A formula for the point in hand, moved to the element that a value reads."""

@@ -70,7 +70,7 @@ class Loops:
         varying = slicing.varying_axes(self.routine.definitions.tables)
 
         def element(value: GridValue) -> str:
-            along, point = varying.get(value.field, slicing.axes), self.point(box, slicing.shifts(value))
+            along, point = varying.get(value.field, slicing.axes), self.point(box, value.shifts(slicing.axes))
             return self.element(
                 value.field, [at if a in along else "0" for a, at in zip(slicing.axes, point, strict=True)]
             )

@@ -18,7 +18,7 @@ from schemegen.codegen.numba_formulas import compiles
 from schemegen.codegen.numba_kernels import KernelFunction, clock
 from schemegen.codegen.numpy_kernels import NumpyBackend, NumpyStatements
 from schemegen.codegen.python import indented, statement
-from schemegen.codegen.systems import factored
+from schemegen.codegen.systems import cycle_argument, factored
 from schemegen.lowering.fusion import fused
 from schemegen.lowering.plan import Nest, Operation, Plan, Routine, Solve, Sweep, Wrap, expressions
 from schemegen.lowering.slopes import without_stored_slopes
@@ -125,11 +125,7 @@ class _KernelCalls(NumpyStatements):
         kinds = numba_lines.FACTORS[: 3 + plan.axes[k].periodic]
         self.factors[solve] = [self.context.names.own(lines.replace("lines", kind, 1)) for kind in kinds]
         if lines not in self.matrices:
-            cycle = (
-                f", cycle={self.context.names(str(solve.line))}.size - {2 * plan.halo[k]}"
-                if plan.axes[k].periodic
-                else ""
-            )
+            cycle = cycle_argument(slicing, k)
             self.matrices.append(lines)
             self._once(numbering)
             self.set_up += [

@@ -9,10 +9,10 @@ from schemegen.codegen.backend import Context, dtype_argument
 from schemegen.codegen.definitions import definition_lines, function_lines
 from schemegen.codegen.python import Formulas, call, indented, statement
 from schemegen.codegen.systems import factored
-from schemegen.lowering.plan import WAVENUMBERS, Newton, Operation, Routine, Solve, Sweep, Transform, Wrap, expressions
+from schemegen.lowering.plan import Newton, Operation, Routine, Solve, Sweep, Transform, Wrap, expressions
 from schemegen.lowering.updates import is_linear
 from schemegen.methods.calls import KeptCall, StencilCall
-from schemegen.model.symbols import STEP, GridValue, T, grid_values, position
+from schemegen.model.symbols import STEP, WAVENUMBERS, GridValue, T, grid_values, position
 
 MOST_ITERATIONS = 50
 

@@ -39,7 +39,9 @@ class PlainStatements(NumpyStatements):
         else:
             weights, solver = self._shared("weights", matrix), self._shared("solve_system", matrix)
             lines = [f"{weights} = defaultdict(lambda: {self.zeros()})  # by their offsets"]
-            lines += self._filled(solve, {v: f"{weights}[{', '.join(map(str, slicing.shifts(v)))}]" for v in values})
+            lines += self._filled(
+                solve, {v: f"{weights}[{', '.join(map(str, v.shifts(slicing.axes)))}]" for v in values}
+            )
             lines.append(f"{solver} = stencil_solver({weights}, np.s_[{index}], periodic={periodic})")
             solving = [f"{unknowns} = {solver}({unknowns})"]
         if not solve.constant:

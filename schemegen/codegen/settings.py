@@ -11,13 +11,13 @@ from sympy.core.function import AppliedUndef
 from schemegen.codegen import data_files
 from schemegen.errors import SchemeError
 from schemegen.lowering.lower import declared_formulas
-from schemegen.lowering.plan import WAVENUMBERS, Plan, formulas
+from schemegen.lowering.plan import Plan, formulas
 from schemegen.model.coordinates import COORDINATES, coordinates_in, is_step, steps_in
 from schemegen.model.declaration import Declaration
 from schemegen.model.geometry import map_calls
 from schemegen.model.problem import DataFile
 from schemegen.model.reduction import without_rates
-from schemegen.model.symbols import DT, Partial, parameters
+from schemegen.model.symbols import DT, WAVENUMBERS, Partial, parameters
 from schemegen.model.values import definitions, with_values
 
 SAFETY = sp.Rational(9, 10)

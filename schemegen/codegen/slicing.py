@@ -44,9 +44,6 @@ class Slicing:
     def view(self, name: str, box: Box, blocked: bool = False, shifts: Sequence[int] = (0, 0, 0)) -> str:
         return f"{self.names(name)}[{', '.join(self.spans(box, blocked, shifts))}]"
 
-    def shifts(self, value: GridValue) -> list[int]:
-        return [int(value.along(axis)) for axis in self.axes]
-
     def varying(self, name: str, along: Iterable[str], box: Box, blocked: bool, shifts: Sequence[int]) -> str:
         """A view of an array that has length 1 along every other axis."""
         spans = zip(self.axes, box, self.spans(box, blocked, shifts), strict=True)
@@ -73,10 +70,10 @@ class Slicing:
 
         def element(value: GridValue) -> str:
             if value.field in varying:
-                return self.varying(value.field, varying[value.field], box, blocked, self.shifts(value))
+                return self.varying(value.field, varying[value.field], box, blocked, value.shifts(self.axes))
             if here and not any(value.offset):
                 return f"{self.names(value.field)}[here]"
-            return self.view(value.field, box, blocked, self.shifts(value))
+            return self.view(value.field, box, blocked, value.shifts(self.axes))
 
         coordinates = {COORDINATE[axis]: element(GridValue(axis)) for axis in self.axes}
         return Formulas(self.names, element, coordinates, ["lo", "hi"] if blocked else [])

@@ -47,7 +47,7 @@ class Numbering:
         return lines
 
     def _index(self, box: Box, value: GridValue | None = None) -> str:
-        spans = self.slicing.spans(box, shifts=self.slicing.shifts(value or GridValue("")))
+        spans = self.slicing.spans(box, shifts=(value or GridValue("")).shifts(self.slicing.axes))
         return ", ".join(spans[k] for k in self.kept)
 
     def _formulas(self, box: Box) -> Formulas:
@@ -87,9 +87,9 @@ def factored(
         ends = f"{slicing.place(span.start, 0)}, {slicing.place(span.stop, 0)}"
         return numbers, matrix, f"transposed_solver(matrix, setup.slab, {ends})"
     k = slicing.axes.index(solve.line)
-    cycle = (
-        f", cycle={slicing.names(solve.line)}.size - {2 * slicing.plan.halo[k]}"
-        if slicing.plan.axes[k].periodic
-        else ""
-    )
-    return numbers, matrix, f"line_solver(matrix, axis={k}{cycle})"
+    return numbers, matrix, f"line_solver(matrix, axis={k}{cycle_argument(slicing, k)})"
+
+
+def cycle_argument(slicing: Slicing, k: int) -> str:
+    """What tells a line solver the length of a periodic axis."""
+    return f", cycle={slicing.sizes[k]} - {2 * slicing.plan.halo[k]}" if slicing.plan.axes[k].periodic else ""

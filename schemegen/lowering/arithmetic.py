@@ -18,7 +18,6 @@ from schemegen.closures.coefficients import CoefficientPoint, Extrapolated
 from schemegen.closures.grid import Box
 from schemegen.lowering.definitions import SymbolTable
 from schemegen.lowering.plan import (
-    WAVENUMBERS,
     Definition,
     Function,
     Mirrored,
@@ -37,7 +36,7 @@ from schemegen.methods.assembly import Names, renamed
 from schemegen.methods.calls import KeptCall, PointwiseCall, StencilCall, inline_calls, parameter_name
 from schemegen.model.coordinates import COORDINATES, PLACES
 from schemegen.model.numbers import term_length
-from schemegen.model.symbols import DT, GridValue, T, grid_values
+from schemegen.model.symbols import DT, WAVENUMBERS, GridValue, T, grid_values
 from schemegen.model.terms import combination, multiplied_out, with_symbols_for
 
 SHORT = 3

@@ -47,7 +47,7 @@ def conflicts(earlier: Sequence[Access], later: Sequence[Access]) -> Iterator[tu
 
 def _reads(plan: Plan, operation: Operation, box: Box) -> Iterator[Access]:
     for value in grid_values(*expressions(operation)):
-        yield Access(value.field, box, tuple(int(value.along(axis.name)) for axis in plan.axes), False)
+        yield Access(value.field, box, value.shifts(axis.name for axis in plan.axes), False)
 
 
 def _wrapping(plan: Plan, wrap: Wrap) -> Iterator[Access]:

@@ -24,7 +24,6 @@ import sympy as sp
 from schemegen.closures.grid import Box, FieldLevels
 from schemegen.model.coordinates import Clock
 from schemegen.model.problem import Axis, DataFile, Face
-from schemegen.model.symbols import WAVENUMBERS as WAVENUMBERS
 from schemegen.model.symbols import GridValue, T
 
 Definition = tuple[sp.Symbol, sp.Expr]

@@ -9,13 +9,22 @@ from schemegen.closures.grid import Box, hull
 from schemegen.closures.values import Closures
 from schemegen.lowering.bounds import BoundsInference, masked_sweep
 from schemegen.lowering.factoring import along_axes
-from schemegen.lowering.plan import WAVENUMBERS, Newton, Operation, Rows, Solve, Sweep, Transform, Wrap
+from schemegen.lowering.plan import Newton, Operation, Rows, Solve, Sweep, Transform, Wrap
 from schemegen.lowering.systems import SystemAssembly
 from schemegen.lowering.updates import ArrayUpdate, split
 from schemegen.methods.assembly import Names
 from schemegen.methods.calls import StencilCall, inline_calls
 from schemegen.model.coordinates import COORDINATES, PLACES
-from schemegen.model.symbols import COORDINATE, STEP, FourierMultiplier, GridValue, T, grid_values, position
+from schemegen.model.symbols import (
+    COORDINATE,
+    STEP,
+    WAVENUMBERS,
+    FourierMultiplier,
+    GridValue,
+    T,
+    grid_values,
+    position,
+)
 from schemegen.model.terms import combination
 
 

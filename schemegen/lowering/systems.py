@@ -69,7 +69,7 @@ class SystemAssembly:
         grid, found = self.closures.grid, dict[Box, Weights]()
         edge = box[k].start if face.side == "low" else box[k].stop + -1
         for value, weight in weights.items():
-            limits = zip(grid.axes, box, self.boxes[value.field], grid.offsets(value), strict=True)
+            limits = zip(grid.axes, box, self.boxes[value.field], value.shifts(grid.names), strict=True)
             later = [s if axis.periodic else overlap(s, inside + -move) for axis, s, inside, move in limits][k + 1 :]
             layer = Span(edge, edge + 1)
             while all(later) and self._depth_outside(value, layer, face) is not None:

@@ -80,6 +80,10 @@ class GridValue(sp.Symbol):
     def along(self, axis: str) -> sp.Rational:
         return (self.time, *self.offset)[coordinate(axis).slot]
 
+    def shifts(self, axes: Iterable[str]) -> tuple[int, ...]:
+        """The offsets of an element of an array, which are whole."""
+        return tuple(int(self.along(axis)) for axis in axes)
+
     def spectral_variables(self, axes: Sequence[str]) -> tuple[str, ...]:
         """The axis of each Fourier derivative, among those of the scheme."""
         return tuple(axis for axis in axes for _ in range((0, *self.spectral)[coordinate(axis).slot]))

@@ -1,5 +1,6 @@
 """What makes a large run fast and small changes no result: shared arrays, fused stages, tables and single precision."""
 
+import threading
 import tracemalloc
 
 import numpy as np
@@ -107,6 +108,44 @@ def test_without_a_copy_of_the_levels_a_failure_is_placed_by_a_replay(method):
     solver.LARGE = solver.STRIDE = 0
     with pytest.raises(FloatingPointError, match=f"{kept.value}$"):
         solver.solve()
+
+
+@pytest.mark.parametrize("backend", [0, 1])
+def test_the_start_up_and_the_first_snapshot_get_the_same_values_of_a_random_function(backend):
+    solver, rng = interpreted(modules([*ACOUSTIC, *WALLS])[backend]), np.random.default_rng(0)
+    found = solver.solve(m=1, s=0, steps=3, u=lambda x, y: rng.random((x.size, y.size)))["u"]
+    assert np.array_equal(found, solver.solve(m=1, s=0, steps=3, u=found[0])["u"])
+
+
+def test_threads_share_the_set_up_unless_it_calls_a_function_of_the_users():
+    plain, solver = modules([*ACOUSTIC, *WALLS])
+    solver.BLOCK, given, callers = 20, model((31, 37)), set()
+    in_small_tiles(interpreted(solver), 2, [30, 50])
+    setup = solver.settings(**given)
+    assert len({*solver.in_threads(setup, [(), ()])(threading.get_ident)}) == 2
+    assert_agree(solver.solve(**given, steps=2), plain.solve(**given, steps=2))
+    solver.solve(m=lambda x, y: callers.add(threading.get_ident()) or 1 + x * y, s=given["s"], steps=2)
+    assert callers == {threading.get_ident()}
+
+
+def test_an_adaptive_run_makes_its_tables_once():
+    lines = ("pde: u_t = k(x, y)*(u_xx + u_yy)", "time: heun", *PLANE, "grid: 9 x 7 points", "boundary: u = 0")
+    calls = []
+
+    def k(x, y):
+        calls.append(None)
+        return 1 + x * y
+
+    found = modules([*lines, "adapt: tolerance = 1e-7"])[0].solve(k=k, t_end=0.01, dt=1e-4)
+    assert len(calls) == 1 < len({*found["dt"]})
+    assert found["u"] == pytest.approx(modules(lines)[0].solve(k=k, t_end=0.01, dt=1e-5)["u"], abs=1e-5)
+
+
+@pytest.mark.parametrize("grid", [(*PLANE, "grid: 9 x 45 points"), (*BOX, "grid: 5 x 5 x 45 points")])
+def test_simd_rounds_as_the_interpreter_does_also_in_place_and_at_the_ends_of_rows(grid):
+    lines = ("pde: u_tt = (1 + x*y)*laplacian(u)", "time: leapfrog", *grid, "initial: u_t = x", "boundary: u = t")
+    compiled = modules(lines)[1].solve(dt=1e-3, steps=5)["u"]
+    assert np.array_equal(compiled, interpreted(modules(lines)[1]).solve(dt=1e-3, steps=5)["u"])
 
 
 SINGLE = {
