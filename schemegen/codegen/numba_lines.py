@@ -77,7 +77,6 @@ class _Lines:
 
     def _across_rows(self) -> list[str]:
         loops, row, point = self.loops, self.loops.inside(self.line), self.loops.point(self.box)
-        along, (start, stop) = loops.context.names.own("along"), loops.bounds(self.box[self.line], self.line)
 
         def swept(recurrence: Recurrence, sign: int) -> list[str]:
             earlier = [self._neighbour(sign * distance) for distance in range(1, self.width + 1)]
@@ -85,11 +84,8 @@ class _Lines:
             return row.nest(self.box, statement(f"{self._at(point)} =", recurrence(point, earlier), depth=depth))
 
         return [
-            f"{along} = np.arange({start}, {stop})  # With a range, LLVM fears that rows overlap, and uses no SIMD.",
-            f"for {loops.index(self.line)} in {along}:",
-            *indented([*self._formed(row), *swept(self._forward, -1)]),
-            f"for {loops.index(self.line)} in {along}[::-1]:",
-            *indented(swept(self._backward, 1)),
+            *loops.loop(self.box[self.line], self.line, [*self._formed(row), *swept(self._forward, -1)]),
+            *self._backwards(swept(self._backward, 1)),
         ]
 
     def _in_lanes(self, k: int) -> list[str]:
@@ -127,14 +123,13 @@ class _Lines:
             stored = ", ".join(map(self._at, points))
             return [*lines, *statement(f"{stored} =", ", ".join(own[0] for own in held), depth=loops.depth + 1)]
 
+        forward = loops.loop(span, self.line, [*formed, *swept(self._forward)])
+        return [*clear, *forward, *clear, *self._backwards(swept(self._backward))]
+
+    def _backwards(self, body: Sequence[str]) -> list[str]:
+        loops, span = self.loops, self.box[self.line]
         last, before = (loops.position(end + -1, self.line) for end in (span.stop, span.start))
-        return [
-            *clear,
-            *loops.loop(span, self.line, [*formed, *swept(self._forward)]),
-            *clear,
-            f"for {loops.index(self.line)} in range({last}, {before}, -1):",
-            *indented(swept(self._backward)),
-        ]
+        return [f"for {loops.index(self.line)} in range({last}, {before}, -1):", *indented(body)]
 
     def _corners(self) -> list[str]:
         """The ghost points keep the values at the ends while these change."""

@@ -1,5 +1,6 @@
 """What makes a large run fast and small changes no result: shared arrays, fused stages, tables and single precision."""
 
+import re
 import threading
 import tracemalloc
 
@@ -141,11 +142,20 @@ def test_an_adaptive_run_makes_its_tables_once():
     assert found["u"] == pytest.approx(modules(lines)[0].solve(k=k, t_end=0.01, dt=1e-5)["u"], abs=1e-5)
 
 
-@pytest.mark.parametrize("grid", [(*PLANE, "grid: 9 x 45 points"), (*BOX, "grid: 5 x 5 x 45 points")])
-def test_simd_rounds_as_the_interpreter_does_also_in_place_and_at_the_ends_of_rows(grid):
-    lines = ("pde: u_tt = (1 + x*y)*laplacian(u)", "time: leapfrog", *grid, "initial: u_t = x", "boundary: u = t")
-    compiled = modules(lines)[1].solve(dt=1e-3, steps=5)["u"]
-    assert np.array_equal(compiled, interpreted(modules(lines)[1]).solve(dt=1e-3, steps=5)["u"])
+def with_llvm(solver, **given):
+    """The result, and the optimised code of the last kernel."""
+    compiled, kernels = solver.compiled, []
+    solver.compiled = lambda kernel, signature: kernels.append(compiled(kernel, signature)) or kernels[-1]
+    return solver.solve(**given), "".join(kernels[-1].inspect_llvm().values())
+
+
+def test_simd_needs_no_test_for_overlap_and_rounds_as_the_interpreter_does():
+    pde = "pde: u_t = (1 + x*y*z)*laplacian(u) - v, v_t = u - v^2"
+    lines = (pde, "time: euler", *BOX, "initial: v = z", "grid: 4 x 5 x 45 points", "boundary: u = t", "steps: 3")
+    result, code = with_llvm(modules(lines)[1], dt=1e-4)
+    assert "x double>" in code
+    assert "memcheck" not in code
+    assert np.array_equal(result["u"], interpreted(modules(lines)[1]).solve(dt=1e-4)["u"])
 
 
 SINGLE = {
@@ -191,13 +201,8 @@ def test_single_precision_differs_from_double_by_its_rounding(name, backend):
 
 
 def test_a_compiled_formula_in_single_precision_is_never_widened():
-    pytest.importorskip("numba")
-    solver, kernels = load(generate(declared(*SINGLE["a limiter"][0], "precision: single"), "numba")), []
-    compiled = solver.compiled
-    solver.compiled = lambda kernel, signature: kernels.append(compiled(kernel, signature)) or kernels[-1]
-    solver.solve()
-    (code,) = kernels[0].inspect_llvm().values()
-    assert "fmul float" in code
+    _, code = with_llvm(load(generate(declared(*SINGLE["a limiter"][0], "precision: single"), "numba")))
+    assert re.search(r"fmul (<\d+ x )?float", code)
     assert "fpext" not in code
 
 
