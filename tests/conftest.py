@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import sys
@@ -15,6 +16,8 @@ from schemegen.study import channel, worker
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 # A fault of schemegen's own, such as a verdict that the second opinion objects to, then fails the test that meets it.
 os.environ["SCHEMEGEN_DEBUG"] = "1"
+# Full collections among all that sympy keeps alive would take a twentieth of the time.
+gc.set_threshold(10_000, 10, 100)
 
 
 @pytest.fixture(autouse=True, scope="session")
