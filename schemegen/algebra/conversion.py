@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx, fmpq_poly
 
-from schemegen.algebra.polynomials import Polynomial
+from schemegen.algebra.polynomials import Polynomial, ring_of
 from schemegen.algebra.reals import Algebraic, Real, approximately, real_roots
 
 _ROOT_VARIABLE = sp.Symbol("x", complex=True)
@@ -56,6 +56,15 @@ def to_expression(polynomial: Polynomial, meanings: Sequence[sp.Expr]) -> sp.Exp
             for exponents, value in polynomial.terms()
         )
     )
+
+
+def in_lowest_terms(expression: sp.Expr) -> sp.Expr:
+    """As one fraction. This is sympy's `cancel`, which can take a minute where FLINT takes no time."""
+    parts = generators(expression)
+    ring = ring_of(len(parts))
+    top, bottom = to_fraction(expression, dict(zip(parts, ring.gens(), strict=False)), ring)
+    shared = top.gcd(bottom)
+    return to_expression(top / shared, parts) / to_expression(bottom / shared, parts)
 
 
 def to_number(number: Real) -> sp.Expr:

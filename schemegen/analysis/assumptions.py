@@ -49,9 +49,11 @@ class Signs:
         self.steps = list(map(self, declaration.steps))
 
     def __call__(self, formula: sp.Basic) -> sp.Basic:
+        if not isinstance(formula, sp.Expr):
+            return map_sides(formula, self)
         for symbol in formula.free_symbols - self._signed.keys():
             self._signed[symbol] = sp.Dummy(symbol.name, real=True, **self._facts.get(symbol, {}))
-        return formula.xreplace(self._signed) if isinstance(formula, sp.Expr) else map_sides(formula, self)
+        return formula.xreplace(self._signed)
 
     def plain(self, formula: sp.Basic) -> sp.Basic:
         bare = formula.xreplace({signed: symbol for symbol, signed in self._signed.items()})

@@ -72,27 +72,9 @@ _OPERATIONS |= {
     getattr(sp, name.title()): partial(_compared, getattr(operator, name))
     for name in ("lt", "le", "gt", "ge", "eq", "ne")
 }
-_OPERATIONS |= {
-    getattr(sp, name): getattr(acb, name)
-    for name in (
-        "exp",
-        "log",
-        "sin",
-        "cos",
-        "tan",
-        "cot",
-        "sinh",
-        "cosh",
-        "tanh",
-        "asin",
-        "acos",
-        "atan",
-        "erf",
-        "erfc",
-    )
-}
+_ELEMENTARY = "exp log sin cos tan cot sinh cosh tanh asin acos atan asinh acosh atanh erf erfc"
+_OPERATIONS |= {getattr(sp, name): getattr(acb, name) for name in _ELEMENTARY.split()}
 _OPERATIONS[sp.frac] = lambda value: value - _OPERATIONS[sp.floor](value)
-_OPERATIONS |= {sp.asinh: acb.asinh, sp.acosh: acb.acosh, sp.atanh: acb.atanh}
 _MAY_LEAVE_THE_REALS = (sp.acosh, sp.atanh, sp.Pow, sp.log, sp.asin, sp.acos)
 
 
@@ -119,7 +101,8 @@ class Program:
                 if not call and node.func not in _OPERATIONS:
                     raise NoValue
                 inputs = [self._slot(argument) for argument in (call.arguments if call else node.args)]
-                is_checked = isinstance(node, _MAY_LEAVE_THE_REALS) and self._real_roots and not node.is_number
+                is_real = node.is_number or (node.is_Pow and node.exp.is_Integer)
+                is_checked = isinstance(node, _MAY_LEAVE_THE_REALS) and self._real_roots and not is_real
                 self._operations.append((len(self._start), call or _OPERATIONS[node.func], inputs, is_checked))
             self._slots[node] = len(self._start)
             self._start.append(constant)

@@ -7,7 +7,7 @@ times exp(i*j*theta), the equations are solved for the new amplitudes: that is t
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from itertools import product
 
 import numpy as np
@@ -170,14 +170,12 @@ class Modes:
     def worst_phases(self) -> tuple[list[acb], float]:
         """In double precision: the phases with the largest root, or a double one on the circle, and its modulus."""
         grid, size, old = _phase_grid(len(self.spacings)), len(self.stepper.new), len(self.stepper.old)
-        angles = np.pi * np.array([[int(phase.p) / int(phase.q) for phase in phases] for phases in grid]).T
+        angles = _angles(len(self.spacings))
         whole = np.zeros((len(grid), size, size + old), complex)
         with np.errstate(all="ignore"):
             for row, column, weight, moves in self.terms:
-                term = np.full(len(grid), complex(weight))
-                for angle, spacing, (offset, order) in zip(angles, self.spacings, moves, strict=True):
-                    term *= np.exp(1j * float(offset) * angle) * (1j * angle / complex(spacing)) ** order
-                whole[:, row, column] += term
+                scales = (complex(spacing) ** order for spacing, (_, order) in zip(self.spacings, moves, strict=True))
+                whole[:, row, column] += _wave(tuple(moves)) * complex(weight) / math.prod(scales)
             regular = np.isfinite(whole).all(axis=(1, 2)) & (np.linalg.det(whole[..., :size]) != 0)
             whole[~regular] = np.eye(size, size + old)
             new = np.linalg.solve(whole[..., :size], -whole[..., size:])
@@ -200,6 +198,18 @@ def _phase_grid(dimension: int) -> list[tuple[fmpq, ...]]:
     rim = [phases for phases in even if max(map(abs, phases)) == 1]
     long_waves = (tuple(side * p / scale for p in phases) for phases in rim for side in (1, -1) for scale in (16, 128))
     return [*even, *long_waves]
+
+
+@cache
+def _angles(dimension: int) -> np.ndarray:
+    return np.pi * np.array([[int(phase.p) / int(phase.q) for phase in phases] for phases in _phase_grid(dimension)]).T
+
+
+@lru_cache(maxsize=512)
+def _wave(moves: tuple[tuple[sp.Rational, int], ...]) -> np.ndarray:
+    """On the grid of phases, what a shift and a spectral derivative along each axis multiply a mode by."""
+    along = zip(_angles(len(moves)), moves, strict=True)
+    return np.prod([np.exp(1j * float(offset) * angle) * (1j * angle) ** order for angle, (offset, order) in along], 0)
 
 
 def _solved(matrix: acb_mat, right: acb_mat) -> acb_mat:

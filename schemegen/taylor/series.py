@@ -8,6 +8,7 @@ arithmetic keeps that bound true through cancellation and division.
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from operator import add, mul
 
 import sympy as sp
@@ -81,7 +82,7 @@ class Series:
     def __neg__(self) -> "Series":
         return self.scaled(fmpq(-1))
 
-    @property
+    @cached_property
     def valuation(self) -> float:
         """A lower bound on the weight of every term, computed or not."""
         return min(map(self.grading.weight, self.terms), default=self.precision)

@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 from scipy.linalg import circulant
 
-from schemegen.analysis.properties.conditions import criterion, properties
+from schemegen.analysis.properties.conditions import criterion, described, properties
 from schemegen.notation.reader import read
 from schemegen.spelling import to_text
 
@@ -46,7 +46,7 @@ def test_properties_have_their_known_conditions(text, expected):
     ],
 )
 def test_conservation_is_read_from_the_sums(text, verdict):
-    assert summary(text)[0] == verdict
+    assert described(read(text), "conservative").verdict == verdict
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -17,6 +17,7 @@ from schemegen.model.equations import Equation
 from schemegen.model.symbols import STEP, Diff, GridValue, Partial, parameters
 from schemegen.notation.reader import read
 from schemegen.spelling import to_text
+from tests.analysis.catalog_schemes import from_catalog
 
 AWKWARD = ["D_prime", "modulus", "k_prime", "E", "S", "lambda", "N", "g", "theta_x", "beta", "d0", "ratio", "root", "Q"]
 VALUES = {"theta": sp.Rational(1, 4)}
@@ -86,19 +87,18 @@ def in_other_coordinates(declaration, _):
     return text, {axis.step: STEP[old] for axis, old in zip(read(text).axes, declaration.axes, strict=True)}
 
 
-def stable_at(declaration, point):
-    condition = prove(declaration).exact.xreplace(numbers(declaration))
-    return bool(in_decimals(condition, 15).xreplace(point))
+def condition_of(declaration):
+    return in_decimals(prove(declaration).exact.xreplace(numbers(declaration)), 15)
 
 
 SPELLINGS = [renamed, multiplied_out, scaled, mirrored, with_a_value, with_another_field, in_other_coordinates]
-NAMES = [name for name in catalog.names() if not linearised(read(catalog.text(name))).is_limited]
+NAMES = [name for name in catalog.names() if not linearised(from_catalog(name)).is_limited]
 CASES = list(zip(NAMES, cycle(SPELLINGS)))
 
 
 @pytest.mark.parametrize(("name", "respell"), CASES, ids=lambda each: getattr(each, "__name__", each))
 def test_order_and_stability_stay(name, respell):
-    generator, original = random.Random(f"{name} {respell.__name__}"), read(catalog.text(name))
+    generator, original = random.Random(f"{name} {respell.__name__}"), from_catalog(name)
     text, changes = respell(original, generator)
     changed = read(text)
     assert orders(changed).consistency == orders(original).consistency
@@ -106,6 +106,7 @@ def test_order_and_stability_stay(name, respell):
     assert prove(changed).stability.basis == prove(original).stability.basis == "proved"
     symbols = sp.Tuple(prove(original).exact, *numbers(original).values(), *own_parameters(original)).free_symbols
     symbols = sorted(symbols - numbers(original).keys() | set(sp.symbols("dt dx dy dz")), key=str)
+    before, after = condition_of(original), condition_of(changed)
     for _ in range(30):
         point = {
             s: VALUES.get(s.name, sp.Rational(round(100 * 10 ** generator.uniform(-0.7, 0.3)), 101)) for s in symbols
@@ -113,4 +114,4 @@ def test_order_and_stability_stay(name, respell):
         point |= {s: value for s, value in changes.items() if value.is_number}
         point |= {s: formula.xreplace(point) for s, formula in original.equalities.items()}
         other = point | {new: point[old] for new, old in changes.items() if old.is_Symbol}
-        assert stable_at(changed, other) == stable_at(original, point), (text, point)
+        assert bool(after.xreplace(other)) == bool(before.xreplace(point)), (text, point)

@@ -19,6 +19,7 @@ from schemegen.analysis.worked.signs import Prover
 from schemegen.analysis.worked.stability import worked_stability
 from schemegen.model.equations import Equation
 from schemegen.notation.reader import read
+from tests.analysis.catalog_schemes import from_catalog
 
 ADVECTION = "pde: u_t + a*u_x = 0; let: nu = a*dt/dx; assume: a > 0; "
 HEAT = "pde: u_t = D*u_xx; assume: D > 0; let: r = D*dt/dx^2; "
@@ -38,7 +39,7 @@ s, nu, r, theta = sp.symbols("s nu r theta")
 
 @cache
 def declared(name):
-    return read(catalog.text(name) if name in catalog.names() else name.replace("; ", "\n"))
+    return from_catalog(name) if name in catalog.names() else read(name.replace("; ", "\n"))
 
 
 @cache

@@ -11,6 +11,7 @@ from itertools import starmap
 
 import sympy as sp
 
+from schemegen.algebra.conversion import in_lowest_terms
 from schemegen.analysis.accuracy.limit_pde import SchemeAndPDE, comparison
 from schemegen.analysis.accuracy.order import orders, truncation_of
 from schemegen.analysis.accuracy.truncation import Truncation
@@ -89,11 +90,7 @@ def _has_time_derivative(expression: sp.Expr) -> bool:
 
 def _nonzero(terms: Terms) -> Terms:
     def is_zero(c: sp.Expr) -> bool:
-        if c == 0 or not any(power.base.is_Add for power in c.atoms(sp.Pow)):
-            return bool(c == 0)
-        # Cancelling can take a minute, and one exact value that is not zero spares it.
-        value = c.xreplace({symbol: sp.Rational(k, 101) for k, symbol in enumerate(sp.ordered(c.free_symbols), 37)})
-        return not (value.is_Rational and value != 0) and sp.cancel(c) == 0
+        return bool((in_lowest_terms(c) if any(power.base.is_Add for power in c.atoms(sp.Pow)) else c) == 0)
 
     return {product: c for product, coefficient in terms.items() if not is_zero(c := sp.expand_mul(coefficient))}
 
@@ -219,7 +216,8 @@ def shortest_form(declaration: Declaration, coefficient: sp.Expr) -> sp.Expr:
     """With dt given up for the user's numbers if that helps."""
     formulas = {number: declaration.written_out(number) for number in declaration.numbers}
     carriers = {number: f for number, f in formulas.items() if f.has(DT) and not f.has(Partial, *COORDINATES)}
-    return min(map(_factored, [restated(coefficient, carriers, without=DT), coefficient]), key=_length)
+    forms = [restated(coefficient, carriers, without=DT), coefficient] if carriers else [coefficient]
+    return min(map(_factored, forms), key=_length)
 
 
 def _length(expression: sp.Expr) -> int:
@@ -232,7 +230,9 @@ def _factored(coefficient: sp.Expr) -> sp.Expr:
         return coefficient
     is_rational = any(power.base.is_Add for power in coefficient.atoms(sp.Pow))
     factors = sp.Mul.make_args(
-        sp.factor(coefficient) if is_rational else sp.factor_terms(coefficient, clear=True, fraction=True)
+        sp.factor(in_lowest_terms(coefficient))
+        if is_rational
+        else sp.factor_terms(coefficient, clear=True, fraction=True)
     )
     flips = [f.is_Add and bool(f.as_coeff_Add()[0] < 0) for f in factors]
     return sp.Mul((-1) ** sum(flips), *(-f if flip else f for f, flip in zip(factors, flips, strict=True)))

@@ -121,8 +121,7 @@ class _ToGroups:
         if not self.symbol.has_real_atoms:
             raise Undecided("a complex coefficient is not written by its real and imaginary parts")
         self.variables = {sp.Dummy("group"): group for group in groups.basis}
-        ordered = sorted(self.variables, key=lambda variable: self._elimination_rank(self.variables[variable]))
-        self.frame = Frame.of([*sorted(constants, key=str), *ordered], extra=len(self.slots) + 2)
+        self.frame = Frame.of([*sorted(constants, key=str), *self._in_order()], extra=len(self.slots) + 2)
         self.torus = Torus(self.frame, kinds)
         self.positive = {k for k, atom in enumerate(atoms) if atom.is_positive}
         self.nonzero = {k for k, atom in enumerate(atoms) if self.symbol.is_never_zero(atom)}
@@ -150,11 +149,15 @@ class _ToGroups:
         whole = tuple((g, self._recurrence(replace(self.symbol, block=None), sides)) for g, sides in guards)
         return Region(self.groups, self.torus, shown, domain, whole, parts, axes)
 
-    def _elimination_rank(self, group: Group) -> tuple[int, bool]:
+    def _in_order(self) -> list[sp.Symbol]:
         """The last variable is eliminated first, so one of low degree and free sign should be last."""
-        position = self.groups.basis.index(group)
-        powers = (self.groups.powers(ratio) for ratio in self.groups.ratios(self.symbol.determinant))
-        return -max(abs(p[position]) for p in powers if p), not self.groups.monomial(group.vector).is_positive
+        groups = self.groups
+        powers = [each for ratio in groups.ratios(self.symbol.determinant) if (each := groups.powers(ratio))]
+        ranks = {
+            variable: (-max(abs(each[k]) for each in powers), not groups.monomial(group.vector).is_positive)
+            for k, (variable, group) in enumerate(self.variables.items())
+        }
+        return sorted(ranks, key=ranks.__getitem__)
 
     def _may_be_zero(self, group: Group) -> bool:
         return any(power > 0 and k not in self.nonzero for k, power in enumerate(group.vector))
