@@ -14,8 +14,9 @@ from schemegen.analysis.faces.half_line import faces_of
 from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.frozen import linearised
 from schemegen.analysis.given import simplified
+from schemegen.analysis.stability.details import with_details
 from schemegen.analysis.stability.step_limit import QUICK_PROOF, at_values, quick_proof
-from schemegen.analysis.stability.verdict import Stability, with_details
+from schemegen.analysis.stability.verdict import Stability
 from schemegen.codegen.module import module
 from schemegen.codegen.numpy_kernels import NumpyBackend
 from schemegen.codegen.plain import plain_module

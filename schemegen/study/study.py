@@ -30,9 +30,10 @@ from schemegen.analysis.fourier.numbers import numbers
 from schemegen.analysis.fourier.waves import Waves, wave_results
 from schemegen.analysis.frozen import linearised
 from schemegen.analysis.properties.conditions import Property, property_results
+from schemegen.analysis.stability.details import with_details
 from schemegen.analysis.stability.growth_rate import largest_modulus
 from schemegen.analysis.stability.step_limit import StepLimit, at_values
-from schemegen.analysis.stability.verdict import Proof, Stability, by_sampling, prove, with_details
+from schemegen.analysis.stability.verdict import Proof, Stability, by_sampling, prove
 from schemegen.analysis.worked.lines import WorkedLine
 from schemegen.errors import SchemeError
 from schemegen.model.claims import Claim, FactorClaim, ModifiedClaim, PolynomialClaim, PropertyClaim

@@ -6,7 +6,8 @@ import sympy as sp
 from schemegen.analysis.accuracy.order import orders
 from schemegen.analysis.claims.check import judge
 from schemegen.analysis.given import freezing
-from schemegen.analysis.stability.verdict import prove, with_details
+from schemegen.analysis.stability.details import with_details
+from schemegen.analysis.stability.verdict import prove
 from schemegen.notation.reader import read
 from schemegen.spelling import to_text
 

@@ -13,24 +13,22 @@ from typing import Literal
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from schemegen.algebra.conversion import generators, to_number
+from schemegen.algebra.conversion import generators
 from schemegen.algebra.decide import Undecided
-from schemegen.algebra.formulas import Conjunction, joined
 from schemegen.algebra.phrasing import in_decimals
 from schemegen.algebra.polynomials import specialised
 from schemegen.algebra.rewriting import is_radical, map_sides, nonzero, strict
-from schemegen.algebra.root_condition import undetermined_phase
 from schemegen.analysis.assumptions import excluded_zeros, find_feasible_point, signs
 from schemegen.analysis.fourier.numbers import groups_of, is_possible, numbers
 from schemegen.analysis.fourier.symbol import fourier_symbol
 from schemegen.analysis.frozen import SLOPES_MATTER, depends_on_slopes, linearised
-from schemegen.analysis.given import Given, freezing, listed, readings
+from schemegen.analysis.given import Given, freezing, readings
 from schemegen.analysis.nearest import is_left_rounded, nearest_exact
-from schemegen.analysis.stability.growth_rate import Growth, growth_for_small_steps
-from schemegen.analysis.stability.largest_step import NamedRoots, finite_step, largest_step_by_roots
-from schemegen.analysis.stability.lax_richtmyer import WeakerStability, weaker_stability
+from schemegen.analysis.stability.growth_rate import Growth
+from schemegen.analysis.stability.largest_step import NamedRoots, finite_step
+from schemegen.analysis.stability.lax_richtmyer import WeakerStability
 from schemegen.analysis.stability.region import Region, exact_region, region
-from schemegen.analysis.stability.witness import Witness, angles, critical_phases, witness_at
+from schemegen.analysis.stability.witness import Witness, witness_at
 from schemegen.errors import SchemeError
 from schemegen.model.declaration import Declaration
 from schemegen.spelling import to_text
@@ -156,40 +154,6 @@ def _proved(declaration: Declaration) -> Proof:
     if not found.complete:
         notes.append("The condition is proved, except at corners and isolated points of its boundary.")
     return _cross_checked(problem, Proof(replace(result, notes=tuple(notes)), exact, found.complete))
-
-
-def with_details(declaration: Declaration, found: Proof) -> Iterator[Proof]:
-    """With more and more beside the verdict, the largest dt first, so that running out of time loses only the rest."""
-    if found.exact is None:
-        return
-    declaration = nearest_exact(declaration)
-    result, problem = found.stability, exact_region(declaration)
-    is_conditional = result.verdict == "conditional"
-    result = replace(result, max_dt=finite_step(declaration, found.exact) if is_conditional else None)
-    yield replace(found, stability=result)
-    if result.verdict != "unconditional" and (outside := feasible_values(declaration, ~found.exact)):
-        yield replace(found, stability=(result := replace(result, witness=witness_at(problem, outside))))
-    result = replace(result, notes=(*result.notes, *_singularity_notes(problem)))
-    yield replace(found, stability=result)
-    if is_conditional:
-        result = replace(result, critical_phases=critical_phases(problem, problem.stable_set.formula))
-        yield replace(found, stability=result)
-    if weaker := weaker_stability(problem, problem.stable_set.formula, result.verdict):
-        weaker = replace(weaker, max_dt=finite_step(declaration, weaker.condition))
-        yield replace(
-            found, stability=(result := replace(result, weaker=weaker, notes=(*result.notes, weaker.sentence)))
-        )
-    if result.verdict == "unstable":
-        yield replace(found, stability=replace(result, growth=growth_for_small_steps(declaration)))
-    if is_conditional and result.max_dt is None:
-        with suppress(Undecided):
-            result = replace(result, max_dt_by_roots=largest_step_by_roots(declaration, found.exact))
-        yield replace(found, stability=result)
-    if is_conditional and is_long(found.exact):
-        from schemegen.analysis.stability.sufficient import sufficient_condition
-
-        with suppress(Undecided):
-            yield replace(found, stability=replace(result, sufficient=sufficient_condition(declaration, found.exact)))
 
 
 def is_long(condition: Boolean) -> bool:
@@ -343,18 +307,3 @@ def _frozen_notes(declaration: Declaration) -> list[str]:
     if not linear.states:
         return [caveat] if linear.is_nonlinear else []
     return [f"The condition has to hold at each value of {', '.join(map(to_text, linear.states))}. {caveat}"]
-
-
-def _singularity_notes(problem: Region) -> Iterator[str]:
-    for guard, recurrence in problem.cases:
-        if found := undetermined_phase(
-            recurrence, joined(Conjunction, [problem.domain, guard, problem.stable_set.formula])
-        ):
-            point, tangents = found
-            pairs = [
-                *zip(problem.shown, map(to_number, point.values), strict=False),
-                *zip(problem.groups.declaration.phases, angles(problem, tangents), strict=True),
-            ]
-            where = listed({name: value for name, value in pairs if not name.is_number})
-            yield f"The implicit equations are singular at {where}: that mode is not determined, and a solve may fail."
-            return
