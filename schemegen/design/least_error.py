@@ -67,10 +67,8 @@ def band_error(declaration: Declaration, solution: Solution, band: Band) -> Band
     if missing := [name for name in declaration.numbers if name not in given]:
         raise SchemeError(f"the {band.error} depends on {missing[0]}", "Give it under `values`.", place)
     point = point_of(declaration, given)
-    found, rates_at = (
-        characteristic_polynomial(declaration, solution, sp.Dummy(), point),
-        exact_rates(declaration, point),
-    )
+    found = characteristic_polynomial(declaration, solution, sp.Dummy(), point)
+    rates_at = exact_rates(declaration, point)
 
     def at(line: np.ndarray, free: np.ndarray) -> np.ndarray:
         phases = [line, *[0 * line] * (len(found.phases) - 1)]

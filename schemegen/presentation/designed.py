@@ -32,11 +32,8 @@ def design_page(found: Designed) -> Page:
     if (best := optimum(found)) is not None:
         shown: list[Inline] = ["no limit"] if best == sp.oo else [best if best.is_Rational else f"{float(best):.7g}"]
         label = f"largest {goal.maximize}" if goal.minimize is None else "least error"
-        lines.append(
-            line(
-                label, *shown, qualified(found.contenders[0].derived.stability.given, BASIS[design.basis]), tone="good"
-            )
-        )
+        basis = qualified(found.contenders[0].derived.stability.given, BASIS[design.basis])
+        lines.append(line(label, *shown, basis, tone="good"))
     lines += [*labelled("NOT MET", design.unmet, "bad"), *notes(design.notes)]
     tables = comparison_page(found.contenders).sections
     return page_for(

@@ -2,10 +2,9 @@
 
 import base64
 import html
-import io
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import cache
 from itertools import groupby
 from pathlib import Path
@@ -40,27 +39,19 @@ def format_of(path: Path) -> str:
     return FORMATS[path.suffix.lower()]
 
 
-def write(page: Page, path: Path, images: Mapping[str, bytes] | None = None) -> None:
-    """`images` are those of the pictures that are rendered already, by name."""
+def write(page: Page, path: Path) -> None:
     kind = format_of(path)
     folder = re.sub(r"[^A-Za-z0-9]+", "-", path.stem) + "-figures"
 
     def source(picture: Picture) -> str:
-        image = (images or {}).get(picture.name) or image_of(picture, kind)
         if kind == "html":
-            return "data:image/png;base64," + base64.b64encode(image).decode()
+            return "data:image/png;base64," + base64.b64encode(picture.image).decode()
         name = f"{folder}/{picture.name}.{'pdf' if kind == 'tex' else 'png'}"
         with files.replacing(path.parent / name) as scratch:
-            scratch.write_bytes(image)
+            scratch.write_bytes(picture.image)
         return name
 
     files.write_text(path, render(page, kind, source))
-
-
-def image_of(picture: Picture, kind: str) -> bytes:
-    image = io.BytesIO()
-    picture.figure.savefig(image, format="pdf" if kind == "tex" else "png", dpi=140 if kind == "html" else "figure")
-    return image.getvalue()
 
 
 def render(page: Page, kind: str, source: Callable[[Picture], str] | None = None) -> str:

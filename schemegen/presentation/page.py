@@ -2,16 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import sympy as sp
 
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.spelling import along
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 Formula: TypeAlias = sp.Basic | Equation
 Inline: TypeAlias = str | Formula
@@ -52,7 +49,8 @@ class Listing:
 class Picture:
     name: str
     caption: str
-    figure: "Figure"
+    image: bytes
+    """PDF in a LaTeX document, and PNG in the others."""
 
 
 Block = Line | Table | Listing | Picture
@@ -73,10 +71,6 @@ class Page:
     """With `axes`, what it takes to print grid values."""
     time: str = "t"
     """What the scheme marches along."""
-
-    @property
-    def pictures(self) -> list[Picture]:
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Picture)]
 
 
 def page_for(declaration: Declaration, *sections: Section, title: str = "") -> Page:

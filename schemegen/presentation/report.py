@@ -40,7 +40,7 @@ def write_report(study: Study, path: Path) -> list[str]:
     )
     sections += [figures, worked, *_or_left_out("Run", report.run), *_or_left_out("Verified", report.verification)]
     page = page_for(declaration, *sections, *solver, title=declaration.title or declaration.name)
-    documents.write(page, path, report.images)
+    documents.write(page, path)
     return report.failures
 
 
@@ -60,7 +60,6 @@ class _Report:
     study: Study
     kind: str
     failures: list[str] = field(default_factory=list)
-    images: dict[str, bytes] = field(default_factory=dict)
 
     def pictures(
         self, makers: Callable[[], Mapping[str, Callable[[], canvas.Drawing]]], share: float
@@ -70,9 +69,8 @@ class _Report:
             with self.study.part(share).doing("drawing the figures"):
                 for name, maker in makers().items():
                     for drawing in canvas.applicable({name: maker}).values():
-                        picture = Picture(name, drawing.caption, canvas.figure([drawing]))
-                        self.images[name] = documents.image_of(picture, self.kind)
-                        blocks.append(picture)
+                        image = canvas.image_of(canvas.figure([drawing]), self.kind)
+                        blocks.append(Picture(name, drawing.caption, image))
         except Unfinished as stop:
             blocks.append(_left_out(stop))
         return tuple(blocks)

@@ -3,7 +3,7 @@
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -43,9 +43,7 @@ def march(
     longest: int | None,
 ) -> str | None:
     """Take the run as far as it goes, and say why if that is not the end. `watch` sees it every `longest` steps."""
-    deferring: AbstractContextManager[list[int]] = (
-        _deferred_interrupts() if store or ranks.size > 1 else nullcontext([])
-    )
+    deferring = _deferred_interrupts() if store or ranks.size > 1 else nullcontext(list[int]())
     with deferring as received, refusing_bad_values():
         try:
             with ranks.together():

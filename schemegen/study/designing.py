@@ -18,10 +18,8 @@ class Designed:
 
 
 def design(study: Study) -> Designed:
-    found, declaration = (
-        study.part(0.85).allowing_incomplete().latest("designing the scheme", designs),
-        study.declaration,
-    )
+    declaration = study.declaration
+    found = study.part(0.85).allowing_incomplete().latest("designing the scheme", designs)
     studies = [
         (name, Study(replace(finished(declaration, values), name=name), study.deadline, study.announce))
         for name, values in found.schemes.items()

@@ -110,11 +110,8 @@ def run(study: Schedule, overrides: Mapping[str, object], options: RunOptions) -
         warn(stop.sentence)
     notes = (*step.notes, *settings.plan.notes, *([f"Resumed after step {state.n}."] if state.n else []))
 
-    watch = (
-        StabilityWatch(settings, solver, setup, ranks, warn)
-        if StabilityWatch.is_needed(study.declaration, step)
-        else None
-    )
+    is_watched = StabilityWatch.is_needed(study.declaration, step)
+    watch = StabilityWatch(settings, solver, setup, ranks, warn) if is_watched else None
     # With a bound on its strides a solver keeps a copy of the levels, and need not replay a resumed run that fails.
     longest = math.ceil(setup.steps / CHECKS) if watch else setup.steps if state.n else None
     started = time.perf_counter()

@@ -50,10 +50,8 @@ class Convergence:
             else:
                 yield self._along(axis, order)
         # Runs that converge among themselves may still tend to the solution of another problem.
-        is_right_problem = self.steps.is_complete and bool(
-            self.derived.truncation or (has_exact and self.measured.movable)
-        )
-        if not is_right_problem and not self.runner.case.switch:
+        has_known_limit = bool(self.derived.truncation or (has_exact and self.measured.movable))
+        if not (self.steps.is_complete and has_known_limit) and not self.runner.case.switch:
             yield from self._against_control(has_exact)
         yield from self._same_solver()
 

@@ -53,9 +53,13 @@ class _Figure(Figure):
     """Shows itself in a notebook without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        image = io.BytesIO()
-        self.savefig(image, format="png")
-        return image.getvalue()
+        return image_of(self, "notebook")
+
+
+def image_of(found: Figure, document: str) -> bytes:
+    image, kind = io.BytesIO(), "pdf" if document == "tex" else "png"
+    found.savefig(image, format=kind, dpi=140 if document == "html" else "figure")
+    return image.getvalue()
 
 
 def blank(rows: int = 1, columns: float = 1) -> Figure:
