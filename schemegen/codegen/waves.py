@@ -4,7 +4,7 @@ import sympy as sp
 
 from schemegen.closures.grid import Span
 from schemegen.codegen.backend import Context
-from schemegen.codegen.python import statement
+from schemegen.codegen.python import indented, statement
 from schemegen.codegen.settings import Settings
 from schemegen.errors import SchemeError
 from schemegen.lowering.pointwise import on_points
@@ -32,12 +32,18 @@ def crossing_rate(settings: Settings) -> sp.Expr | None:
 
 
 def rate_body(rate: sp.Expr, context: Context) -> list[str]:
-    """The statements that return it at every point, from `levels` at the time `t`."""
+    """The statements that return it at every point, from `levels` at the time `t`. A large grid goes block by block."""
     plan, owned = context.plan, context.owned
     box, read = tuple(Span.across() for _ in plan.axes), {value.field for value in rate.atoms(GridValue)}
     fields = [f.name for f in plan.step.fields if f.name in read]
     lines = [f"{context.names(name)} = levels[{plan.step.levels.index(name)}]" for name in fields]
-    return context.unpacked([*lines, *statement("return", owned.formulas(box)(rate), depth=1)])
+    if len(box) == 1 or not fields:
+        return context.unpacked([*lines, *statement("return", owned.formulas(box)(rate), depth=1)])
+    code, name, halo = context.slicing.formulas(box, blocked=True), context.names.own("rate"), plan.halo[0]
+    block = statement(f"{name}[{', '.join(context.slicing.spans(box, blocked=True))}] =", code(rate), depth=2)
+    lines.append(f"{name} = np.empty(setup.shape{', complex' * plan.is_complex})")
+    lines += [f"for lo, hi in blocks({name}, {halo}, {-halo}):", *indented(block)]
+    return context.unpacked([*lines, f"return {owned.whole(name, box)}"])
 
 
 def axes_of(context: Context) -> str:
