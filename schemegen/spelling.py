@@ -11,6 +11,7 @@ from sympy.printing.str import StrPrinter
 from schemegen.model.coefficients import Call
 from schemegen.model.coordinates import STEPS, Coordinate
 from schemegen.model.equations import Equation
+from schemegen.model.problem import Face, Problem
 from schemegen.model.symbols import DT, SPACE_AXES, GridValue, Partial, T, grid_values
 
 Shown = TypeVar("Shown")
@@ -21,6 +22,11 @@ def to_text(formula: sp.Basic | Equation, axes: Sequence[str] = ("x",), stages: 
     if isinstance(formula, Equation):
         return f"{to_text(formula.left, axes, stages)} = {to_text(formula.right, axes, stages)}"
     return str(Speller(axes, stages).doprint(arranged(formula))).replace("**", "^")
+
+
+def face_text(face: Face, problem: Problem) -> str:
+    """`x = 0`."""
+    return f"{face.axis} = {to_text(problem.position(face))}"
 
 
 def along(time: str, shown: Shown) -> Shown:

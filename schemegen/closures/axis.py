@@ -14,15 +14,15 @@ axis, as a radial velocity is, is odd instead.
 from collections.abc import Collection, Sequence
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
+from schemegen.closures.arrays import StepArrays
 from schemegen.closures.coefficients import CoefficientPoint, without_coefficient_points
+from schemegen.errors import SchemeError
 from schemegen.model.coordinates import COORDINATES
 from schemegen.model.problem import Axis, Face
-from schemegen.model.symbols import COORDINATE, STEP, GridValue, Partial, expand_diffs, grid_values
+from schemegen.model.symbols import COORDINATE, NOT_SMOOTH, STEP, GridValue, Partial, expand_diffs, grid_values
 from schemegen.model.terms import combination
 
-_ROUGH = (AppliedUndef, sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.floor, sp.Heaviside, sp.DiracDelta)
 _DEGREE = 4
 
 
@@ -34,10 +34,42 @@ def is_singular(expression: sp.Expr, face: Face, position: sp.Expr) -> bool:
     return any(without_coefficient_points(each).subs(x, position) == 0 for each in (*divisors, *poles))
 
 
-def off_the_axis(face: Face, position: sp.Expr, place: sp.Expr) -> sp.Expr:
-    """The place, but a quarter step inside if it is on the face. A formula is finite there, and can be corrected."""
-    inside = position - face.outward * STEP[face.axis] / 4
-    return (sp.Max if face.side == "low" else sp.Min)(place, inside, evaluate=False)
+def require_symmetry(arrays: StepArrays, face: Face, residual: sp.Expr) -> None:
+    """Of a face on which this equation is singular."""
+    pde, problem, where = arrays.conditions.declaration.pde, arrays.conditions.problem, arrays.conditions.where(face)
+    given = (each.equation.residual for each in problem.conditions if each.face == face)
+    is_mirror = all(isinstance(each.as_independent(Partial, as_Add=False)[1], Partial) for each in given)
+    is_staggered = any(arrays.grid.inset(value.field, face.axis) for value in grid_values(residual))
+    odd, rates = _odd_arrays(arrays, face), [each.right for each in pde.solved] if pde else []
+    if is_staggered or not is_mirror or not all(_has_a_limit(e, face, problem.position(face), odd) for e in rates):
+        raise SchemeError(
+            f"the scheme divides by zero at {where}, and has no limit there by symmetry",
+            f"Give the value at {where} or an update of that point, or use `cells`, which leave the face out.",
+            arrays.conditions.place,
+        )
+
+
+def off_the_axis(face: Face, position: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    """Moves a point on the face a quarter step inside. A formula is finite there, and can be corrected."""
+    point, inside = CoefficientPoint(COORDINATE[face.axis]), position - face.outward * STEP[face.axis] / 4
+    return {point: (sp.Max if face.side == "low" else sp.Min)(point, inside, evaluate=False)}
+
+
+def axis_correction(arrays: StepArrays, face: Face, residual: sp.Expr) -> sp.Expr:
+    """The limit of the equation takes the place of what it gives just off the axis."""
+    problem, point = arrays.conditions.problem, CoefficientPoint(COORDINATE[face.axis])
+    moves = [{*off_the_axis(each, problem.position(each))[point].args} for each in problem.axis(face.axis).faces]
+    plain = residual.replace(
+        lambda call: isinstance(call, sp.Max | sp.Min) and point in call.args and {*call.args} <= moves[0] | moves[1],
+        lambda _: point,
+    )
+    return on_the_axis(plain, face, problem.position(face), _odd_arrays(arrays, face)) - residual
+
+
+def _odd_arrays(arrays: StepArrays, face: Face) -> set[str]:
+    given = (each for each in arrays.conditions.problem.conditions if each.face == face)
+    odd = {each.field for each in given if each.equation.residual.atoms(Partial) == {Partial(each.field)}}
+    return {name for name in arrays.grid.arrays if odd and (own := arrays.expansion(name, face)) and own.field in odd}
 
 
 def on_the_axis(residual: sp.Expr, face: Face, position: sp.Expr, odd: Collection[str]) -> sp.Expr:
@@ -46,7 +78,7 @@ def on_the_axis(residual: sp.Expr, face: Face, position: sp.Expr, odd: Collectio
     distance = sp.Dummy(positive=True)
     points = [point for point in residual.atoms(CoefficientPoint) if point.has(x)]
     mirror = {point: position + inward * abs(point.shift(face.axis)) * step for point in points} | {x: position}
-    rough = {call: call.xreplace(mirror) for call in residual.atoms(*_ROUGH) if not call.has(GridValue)}
+    rough = {call: call.xreplace(mirror) for call in residual.atoms(*NOT_SMOOTH) if not call.has(GridValue)}
     residual = residual.xreplace(rough).xreplace({point: point.args[0] for point in points})
     reach = max(1, *(int(abs(value.along(face.axis))) for value in grid_values(residual)))
 
@@ -69,7 +101,7 @@ def on_the_axis(residual: sp.Expr, face: Face, position: sp.Expr, odd: Collectio
     return sp.Add(*(sp.factor_terms(weight) * part for part, weight in combination(sp.Add(*terms)).items()))
 
 
-def has_a_limit(formula: sp.Expr, face: Face, position: sp.Expr, odd: Collection[str]) -> bool:
+def _has_a_limit(formula: sp.Expr, face: Face, position: sp.Expr, odd: Collection[str]) -> bool:
     """Whether a side of the PDE stays bounded by the axis, on smooth fields."""
     x, distance, formula = COORDINATE[face.axis], sp.Dummy(positive=True), expand_diffs(formula)
 
@@ -79,7 +111,7 @@ def has_a_limit(formula: sp.Expr, face: Face, position: sp.Expr, odd: Collection
             *(partial.by(*[face.axis] * k) * (-face.outward * distance) ** k / sp.factorial(k) for k in powers)
         )
 
-    rough = {call: sp.Dummy() for call in formula.atoms(*_ROUGH, sp.Derivative, sp.Subs) if not call.has(Partial)}
+    rough = {call: sp.Dummy() for call in formula.atoms(*NOT_SMOOTH, sp.Derivative, sp.Subs) if not call.has(Partial)}
     near = {partial: taylor(partial) for partial in formula.atoms(Partial)} | {x: position - face.outward * distance}
     return sp.expand(_laurent(formula.xreplace(rough).xreplace(near), distance)[1]) == 0
 
@@ -93,7 +125,7 @@ def _laurent(expression: sp.Expr, distance: sp.Symbol) -> tuple[sp.Expr, sp.Expr
             constant.append(factor * value)
             continue
         # Coefficients without a series, such as a function of the state, are taken on the axis.
-        held = {call: sp.Dummy() for call in varying.atoms(*_ROUGH, CoefficientPoint)}
+        held = {call: sp.Dummy() for call in varying.atoms(*NOT_SMOOTH, CoefficientPoint)}
         series = sp.expand(varying.xreplace(held).series(distance, 0, 1).removeO())
         back = {symbol: call.xreplace({distance: sp.S.Zero}) for call, symbol in held.items()}
         finite, infinite = series.as_independent(distance, as_Add=True)
@@ -107,7 +139,7 @@ def with_limits(data: sp.Expr, axes: Sequence[Axis]) -> sp.Expr:
     for axis in (axis for axis in axes if not axis.cells and data.has(*COORDINATES)):
         x, distance = COORDINATE[axis.name], sp.Dummy(positive=True)
         for face, end in zip(axis.faces, (axis.low, axis.high), strict=True):
-            if is_singular(data, face, end) and not data.has(*_ROUGH) and data.xreplace({x: end}).has(sp.nan):
+            if is_singular(data, face, end) and not data.has(*NOT_SMOOTH) and data.xreplace({x: end}).has(sp.nan):
                 try:
                     limit = sp.limit(data.xreplace({x: end - face.outward * distance}), distance, 0)
                 except (NotImplementedError, ValueError, sp.PoleError):

@@ -18,8 +18,8 @@ from schemegen.closures.coefficients import differenced
 from schemegen.model.cauchy_kovalevskaya import CauchyKovalevskaya, expanded
 from schemegen.model.coordinates import COORDINATES
 from schemegen.model.problem import Face
-from schemegen.model.symbols import COORDINATE, Partial, T, real_derivative, total_derivative
-from schemegen.model.terms import combination, solved_for
+from schemegen.model.symbols import COORDINATE, Partial, T, real_derivative, total_derivative, without_deltas
+from schemegen.model.terms import by_partials, solved_for
 
 _DATA = "data "
 """Stands in front of the name of a pseudo-field that holds the place of some data while the algebra is done."""
@@ -59,14 +59,14 @@ class Compatibility:
             self._rounds += 1
             self._solve_latest()
         reduced = self._substituted(expression)
-        parts = combination(reduced, lambda part: part.has(Partial))
+        parts = by_partials(reduced)
         reduced = sp.Add(*(part * _cancelled(weight) for part, weight in parts.items()))
         data = {
             partial: reduce(real_derivative, (a.symbol for a in partial.variables), self._data[partial.field])
             for partial in reduced.atoms(Partial)
             if partial.field in self._data
         }
-        result = differenced(reduced.xreplace(data)).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+        result = without_deltas(differenced(reduced.xreplace(data)))
         divisors = (power.base for power in reduced.atoms(sp.Pow) if power.exp.is_negative and power.has(Partial))
         is_unsafe = any(divisor.xreplace(data).has(T, Partial) for divisor in divisors)
         return None if is_unsafe or result.has(sp.nan, sp.zoo) else result

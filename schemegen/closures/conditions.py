@@ -19,9 +19,9 @@ from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.problem import BoundaryRule, Condition, Face, Problem
 from schemegen.model.symbols import COORDINATE, DT, STEP, GridValue, Partial, T, expand_diffs, total_derivative
-from schemegen.model.terms import combination, solved_for
+from schemegen.model.terms import by_partials, solved_for
 from schemegen.model.values import numeric_values
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text, to_text
 
 
 @dataclass(frozen=True)
@@ -69,10 +69,10 @@ class FaceConditions:
         self.notes: list[str] = []
         self._compatibility = cache(self._compatibility_on)
         self.walls = wall_values(declaration)
-        spent = [wall.spent for wall in self.walls]
-        self._given = [c for c in self.problem.conditions if not _has_a_time_derivative(c) and c not in spent]
+        surplus = [wall.surplus for wall in self.walls]
+        self._given = [c for c in self.problem.conditions if not _has_a_time_derivative(c) and c not in surplus]
         self._origins = {self._as_update(c): c for c in self.problem.conditions if _has_a_time_derivative(c)}
-        self._origins |= {wall.rule: wall.spent for wall in self.walls}
+        self._origins |= {wall.rule: wall.surplus for wall in self.walls}
         for face in (wall.rule.face for wall in self.walls if orders[wall.rule.face.axis] > 2):
             self.notes.append(
                 f"The order in space is at most 2 near {self.where(face)}, where a constraint gives a value."
@@ -89,7 +89,7 @@ class FaceConditions:
         return is_plain and not any(formula.has(T) for formula in formulas)
 
     def where(self, face: Face) -> str:
-        return f"{face.axis} = {to_text(self.problem.position(face))}"
+        return face_text(face, self.problem)
 
     def text(self, given: Condition | BoundaryRule) -> str:
         given = self._origins.get(given, given) if isinstance(given, BoundaryRule) else given
@@ -224,7 +224,7 @@ class FaceConditions:
         return residual.subs(COORDINATE[condition.face.axis], self.problem.position(condition.face))
 
     def _parsed(self, condition: Condition) -> FaceCondition:
-        parts = combination(self._residual(condition), lambda part: part.has(Partial))
+        parts = by_partials(self._residual(condition))
         partials = (part for part in parts if isinstance(part, Partial) and part.field == condition.field)
         own = {partial: parts[partial] for partial in partials if set(partial.variables) <= {condition.face.axis}}
         rest = sp.Add(*(weight * part for part, weight in parts.items() if part not in own))
@@ -266,7 +266,7 @@ class FaceConditions:
             old, new = (ghosts.one_sided(partial.order(face.axis), 2, inset, inward, point) for point in levels)
             return new - old if partial.order("t") else DT * (new + old) / 2
 
-        parts = combination(residual.xreplace({T: T + DT / 2}), lambda part: part.has(Partial))
+        parts = by_partials(residual.xreplace({T: T + DT / 2}))
         left = sp.Add(*(weight * (discrete(part) if part != 1 else DT) for part, weight in parts.items()))
         target = value(condition.field, 1, self.grid.inset(condition.field, face.axis))
         return BoundaryRule(face, target, Equation(left, sp.S.Zero, condition.equation.place))

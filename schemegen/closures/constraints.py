@@ -19,7 +19,7 @@ from schemegen.model.problem import BoundaryRule, Condition
 from schemegen.model.symbols import COORDINATE, STEP, GridValue, Partial, expand_diffs, grid_values, real_derivative
 from schemegen.model.terms import solved_for
 from schemegen.model.values import numeric_values
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class WallValue:
     """The value of a field on a face, from a condition that a constrained field has to spare."""
 
     rule: BoundaryRule
-    spent: Condition
+    surplus: Condition
 
 
 def wall_values(declaration: Declaration) -> list[WallValue]:
@@ -49,13 +49,13 @@ def _wall_value(declaration: Declaration, residual: sp.Expr, given: Sequence[Con
     closed = {each.field for each in problem.conditions if each.face == face}
     closed |= {each.target.field for each in problem.rules if each.face == face}
     others = [partial for partial in residual.atoms(Partial) if partial.field != name]
-    data, spent = {}, given[0]
+    data, surplus = {}, given[0]
     for condition in given:
         equation = expand_diffs(declaration.written_out(condition.equation.residual)).subs(x, position)
         for k in (0, 1):
             if equation.atoms(Partial) == {wanted := Partial(name, [face.axis] * k)}:
-                data[k], spent = solved_for(equation, wanted), condition if k else spent
-    where = f"{face.axis} = {to_text(position)}"
+                data[k], surplus = solved_for(equation, wanted), condition if k else surplus
+    where = face_text(face, problem)
     is_usual = order == len(given) == len(data) == 2 and None not in data.values() and len(others) == 1
     if (
         not is_usual
@@ -84,13 +84,13 @@ def _wall_value(declaration: Declaration, residual: sp.Expr, given: Sequence[Con
 
     value = value.subs(x, position).xreplace({partial: on_face(partial) for partial in value.atoms(Partial)})
     target = GridValue(others[0].field)
-    return WallValue(BoundaryRule(face, target, Equation(target, value, place)), spent)
+    return WallValue(BoundaryRule(face, target, Equation(target, value, place)), surplus)
 
 
 def with_walls_coupled(step: Step, walls: Sequence[WallValue]) -> Step:
     """A field that is solved for needs its wall values, so the constraint that gives them joins its system."""
     updates = list(step.updates)
-    for field, source in dict.fromkeys((wall.rule.target.field, wall.spent.field) for wall in walls):
+    for field, source in dict.fromkeys((wall.rule.target.field, wall.surplus.field) for wall in walls):
         sources = {source, *(s.name for s in step.stages if s.constrains and s.constrains[0] == source)}
         for k, update in reversed(list(enumerate(updates))):
             reads = {(v.field, v.time) for equation in update.equations for v in grid_values(equation.residual)}

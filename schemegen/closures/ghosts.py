@@ -33,12 +33,12 @@ class NormalCondition:
 
 
 def centred(
-    constraints: Sequence[NormalCondition], inset: sp.Rational, inward: sp.Expr, point: Point
+    conditions: Sequence[NormalCondition], inset: sp.Rational, inward: sp.Expr, point: Point
 ) -> dict[sp.Rational, sp.Expr]:
-    """The ghost values by place, if there are as many as constraints. `inward` is the step, with its sign."""
-    reach = max((_centred_places(c.order, inset)[-1] for c in constraints), default=0)
+    """The ghost values by place, if there are as many as conditions. `inward` is the step, with its sign."""
+    reach = max((_centred_places(c.order, inset)[-1] for c in conditions), default=0)
     ghosts = {place: sp.Dummy() for place in (inset - k for k in range(1, int(reach + inset) + 1))}
-    if not ghosts or len(ghosts) != len(constraints):
+    if not ghosts or len(ghosts) != len(conditions):
         return {}
 
     def derivative(order: int) -> sp.Expr:
@@ -46,13 +46,13 @@ def centred(
         values = (ghosts[place] if place in ghosts else point(place) for place in places)
         return sp.Add(*(w * value for w, value in zip(weights(places, order), values, strict=True))) / inward**order
 
-    residuals = [sp.Add(*(w * derivative(k) for k, w in c.weights.items())) - c.value for c in constraints]
+    residuals = [sp.Add(*(w * derivative(k) for k, w in c.weights.items())) - c.value for c in conditions]
     values = _solved(residuals, list(ghosts.values()))
     return {place: values[ghost] for place, ghost in ghosts.items() if values}
 
 
 def fitted(
-    constraints: Sequence[NormalCondition],
+    conditions: Sequence[NormalCondition],
     inset: sp.Rational,
     inward: sp.Expr,
     point: Point,
@@ -65,8 +65,8 @@ def fitted(
     Where no reflection is, `spare` more points are used to keep the weights small, for large ones make the scheme
     stiffer by the face than its limit allows.
     """
-    orders = tuple(constraint.order for constraint in constraints)
-    highest = [sp.Dummy() for _ in constraints]
+    orders = tuple(condition.order for condition in conditions)
+    highest = [sp.Dummy() for _ in conditions]
 
     def estimate(moments: tuple[sp.Rational, ...], mirror: sp.Rational | None) -> sp.Expr:
         on_derivatives, on_points = _weights(orders, inset, moments, mirror, spare)
@@ -78,8 +78,8 @@ def fitted(
             return highest[orders.index(order)]
         return estimate(tuple(sp.factorial(k) * int(k == order) for k in range(degree + 1)), None) / inward**order
 
-    residuals = [sp.Add(*(w * derivative(k) for k, w in c.weights.items())) - c.value for c in constraints]
-    value = estimate(tuple(place**k for k in range(degree + 1)), -place if constraints else None)
+    residuals = [sp.Add(*(w * derivative(k) for k, w in c.weights.items())) - c.value for c in conditions]
+    value = estimate(tuple(place**k for k in range(degree + 1)), -place if conditions else None)
     return value.xreplace(_solved(residuals, highest))
 
 

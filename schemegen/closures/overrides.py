@@ -13,7 +13,7 @@ from schemegen.model.problem import BoundaryRule, Condition
 from schemegen.model.symbols import COORDINATE, DT, STEP, Partial, expand_diffs, grid_values
 from schemegen.model.terms import solved_for
 from schemegen.model.values import numeric_values
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text, to_text
 
 _DEGREE = 4
 
@@ -24,7 +24,7 @@ def overridden_conditions(declaration: Declaration) -> Iterator[str]:
     for rule in (rule for rule in problem.rules if rule.is_ghost and abs(rule.target.along(rule.face.axis)) == 1):
         given = [each for each in problem.conditions if (each.face, each.field) == (rule.face, rule.target.field)]
         if len(given) == 1 and (limit := _other_limit(declaration, rule, given[0])) is not None:
-            where = f"{rule.face.axis} = {to_text(problem.position(rule.face))}"
+            where = face_text(rule.face, problem)
             yield (
                 f"At {where} the ghost value takes the place of {to_text(given[0].equation)}, "
                 f"and tends to another condition: {to_text(limit)} = 0."

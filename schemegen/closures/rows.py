@@ -143,7 +143,7 @@ class _HalfLine:
 
 def _collected(formula: sp.Expr) -> sp.Expr:
     """With one term for each grid value, if it is linear in them with constant weights."""
-    terms = combination(formula, lambda part: part.has(GridValue))
+    terms = combination(formula)
     weights = {part: weight for part, weight in terms.items() if part != 1}
     if not all(
         isinstance(part, GridValue) and not weight.has(*PLACES, CoefficientPoint) for part, weight in weights.items()

@@ -19,8 +19,8 @@ from schemegen.model.cauchy_kovalevskaya import CauchyKovalevskaya, expanded
 from schemegen.model.coordinates import COORDINATES
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Step
-from schemegen.model.symbols import DT, SPACE_AXES, GridValue, Partial, T, grid_values, real_derivative
-from schemegen.model.terms import combination, solved_for
+from schemegen.model.symbols import DT, SPACE_AXES, GridValue, Partial, T, grid_values, real_derivative, without_deltas
+from schemegen.model.terms import by_partials, combination, solved_for
 from schemegen.taylor.stages import stage_expansions
 
 
@@ -57,7 +57,7 @@ class StageExpansion:
 
 def time_derivative(data: sp.Expr, order: int) -> sp.Expr:
     """The derivative of boundary data, away from their jumps."""
-    return differenced(reduce(real_derivative, [T] * order, data)).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    return without_deltas(differenced(reduce(real_derivative, [T] * order, data)))
 
 
 class StageExpansions:
@@ -76,16 +76,11 @@ class StageExpansions:
     def _is_mirrored(self) -> bool:
         """Under a shock-capturing scheme, data that do not move hold for the stages as they stand."""
         problem = self.declaration.problem
-        moves = any(
-            e.residual.has(T) for e in (*(c.equation for c in problem.conditions), *(r.equation for r in problem.rules))
+        residuals = sp.Tuple(
+            *(e.equation.residual for e in problem.conditions), *(e.equation.residual for e in problem.rules)
         )
-        has_rates = any(p.order("t") for each in problem.conditions for p in each.equation.residual.atoms(Partial))
-        return (
-            self.declaration.step.captures_shocks
-            and not moves
-            and not has_rates
-            and all(r.is_ghost for r in problem.rules)
-        )
+        moves = residuals.has(T) or any(partial.order("t") for partial in residuals.atoms(Partial))
+        return self.declaration.step.captures_shocks and not moves and all(rule.is_ghost for rule in problem.rules)
 
     @cached_property
     def time_derivatives(self) -> CauchyKovalevskaya:
@@ -157,7 +152,7 @@ class StageExpansions:
 
     def _share(self, expression: sp.Expr, field: str, order: int, axis: str) -> sp.Expr:
         """How much of this time derivative the expression holds, by the term with most derivatives along the axis."""
-        whole, part = (combination(e, lambda p: p.has(Partial)) for e in (self._derivative(field, order), expression))
+        whole, part = (by_partials(e) for e in (self._derivative(field, order), expression))
 
         def rank(term: sp.Expr) -> tuple[int, int, int, str]:
             partials = term.atoms(Partial)

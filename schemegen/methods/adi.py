@@ -71,7 +71,7 @@ def _sweeps(
     """The parts of each field's rate, and the state before the first sweep and after each."""
     require_first_order(pde, method)
     axes = sorted({axis for equation in pde.solved for axis in semidiscrete.space_axes(equation.right)})
-    if len(axes) < 2 or any(p.order("t") for equation in pde.solved for p in equation.right.atoms(Partial)):
+    if len(axes) < 2 or pde.has_rates_on_the_right:
         raise SchemeError(
             f"{method} needs two or three space dimensions, and no mixed derivatives in time", "Use crank_nicolson."
         )

@@ -18,11 +18,11 @@ from sympy.core.symbol import Str
 from schemegen.errors import SchemeError
 from schemegen.model.coordinates import coordinates_in
 from schemegen.model.equations import Step, Update
-from schemegen.model.symbols import Diff, GridValue, Partial, T, grid_values
+from schemegen.model.symbols import Diff, GridValue, Partial, ScalarFunction, T, grid_values
 from schemegen.model.terms import multiplied_out
 
 
-class KeptCall(sp.Function):
+class KeptCall(ScalarFunction):
     """A named function, its definition and its arguments."""
 
     @property
@@ -36,9 +36,6 @@ class KeptCall(sp.Function):
     @property
     def free_symbols(self) -> set[sp.Symbol]:
         return set(self.value.free_symbols)
-
-    def _eval_is_commutative(self) -> bool:
-        return True
 
     def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
         return self.value.diff(variable)

@@ -16,7 +16,7 @@ from schemegen.methods.assembly import Names, StageEquation, assemble, evaluated
 from schemegen.methods.calls import inline_calls
 from schemegen.methods.named import Method
 from schemegen.model.equations import PDE, Equation, Step
-from schemegen.model.symbols import DT, GridValue, Partial, T, expand_diffs, grid_values, shift
+from schemegen.model.symbols import DT, GridValue, Partial, T, expand_diffs, grid_values
 
 
 def constrained_step(
@@ -127,7 +127,9 @@ def written_step(equations: Sequence[Equation], pde: PDE, names: Names, axes: Se
         lifted = [each.mapped(lambda side: evaluated_on(side, state)) for each in equations]
     else:
         lifted = [
-            _later(each, newest - min(own)) if len(own) == 1 and _is_in_fields(each, pde) else each
+            StageEquation(each).shifted("t", newest - min(own)).equation
+            if len(own) == 1 and _is_in_fields(each, pde)
+            else each
             for each, own in zip(equations, levels, strict=True)
         ]
     step = assemble(list(map(StageEquation, lifted)), pde.fields, names, axes, constrained=pde.constraints)
@@ -141,10 +143,6 @@ def written_step(equations: Sequence[Equation], pde: PDE, names: Names, axes: Se
                     equation.place,
                 )
     return step
-
-
-def _later(equation: Equation, levels: sp.Rational) -> Equation:
-    return equation.mapped(lambda side: shift(side, "t", levels))
 
 
 def _is_in_fields(equation: Equation, pde: PDE) -> bool:

@@ -29,7 +29,7 @@ from schemegen.methods.calls import WaveWeight, parameter
 from schemegen.methods.reconstruction import Reconstruction, Weno5
 from schemegen.model.coordinates import COORDINATES, coordinates_in
 from schemegen.model.equations import Simplification
-from schemegen.model.symbols import GridValue, Partial, T, position, real_derivative, shift
+from schemegen.model.symbols import GridValue, Partial, ScalarFunction, T, position, real_derivative, shift
 
 HALF = sp.S.Half
 Store = Callable[[str, sp.Expr, sp.Rational], sp.Expr]
@@ -198,11 +198,8 @@ class _Tag(sp.Dummy):
     law: Law
 
 
-class FaceFlux(sp.Function):
+class FaceFlux(ScalarFunction):
     """`FaceFlux(tag, row, time, *state)`: the flux on the face after the state's point, which will get stages."""
-
-    def _eval_is_commutative(self) -> bool:
-        return True
 
 
 def flux_differences(law: Law, simplifications: set[Simplification] | None) -> dict[str, sp.Expr]:
@@ -237,7 +234,11 @@ def with_flux_stages(equations: Sequence[StageEquation], names: Names) -> list[S
 
 
 def _staged(
-    law: Law, time: sp.Expr, arrays: Sequence[GridValue], fresh: Callable[..., str], equations: list[StageEquation]
+    law: Law,
+    time: sp.Expr,
+    arrays: Sequence[GridValue],
+    fresh: Callable[..., str],
+    equations: list[StageEquation],
 ) -> list[sp.Expr]:
     def on_state(formula: sp.Expr) -> sp.Expr:
         return evaluated_on(formula.xreplace({T: time}), dict(zip(law.state, arrays, strict=True)))

@@ -4,22 +4,15 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from schemegen.errors import SchemeError
 from schemegen.model.coordinates import axis_of
-from schemegen.model.symbols import COORDINATE, Diff, Partial
-from schemegen.model.terms import combination
+from schemegen.model.symbols import COORDINATE, NOT_SMOOTH, Diff, Partial
+from schemegen.model.terms import by_partials
 from schemegen.spelling import to_text
-
-_ROUGH = (sp.Piecewise, sp.Abs, sp.sign, sp.Max, sp.Min, sp.floor, sp.DiracDelta, AppliedUndef)
 
 Fluxes = dict[str, dict[str, sp.Expr]]
 """By axis and field."""
-
-
-def _parts(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    return combination(expression, lambda part: part.has(Partial))
 
 
 def _has_derivatives(expression: sp.Expr) -> bool:
@@ -38,9 +31,9 @@ def conservation_form(rights: Mapping[str, sp.Expr]) -> tuple[Fluxes, dict[str, 
     fluxes: Fluxes = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
     rest = dict.fromkeys(rights, sp.S.Zero)
     for name, right in rights.items():
-        for part, weight in _parts(right).items():
+        for part, weight in by_partials(right).items():
             if isinstance(part, Diff):
-                axis, terms = axis_of(part.args[1]), [w * p for p, w in _parts(part.args[0]).items()]
+                axis, terms = axis_of(part.args[1]), [w * p for p, w in by_partials(part.args[0]).items()]
                 diffusive, convective = (sp.Add(*each) for each in sp.sift(terms, _has_derivatives, binary=True))
                 convective = convective if diffusive != 0 else part.args[0]
                 rest[name] += weight * Diff(diffusive, part.args[1]) if diffusive != 0 else 0
@@ -51,7 +44,7 @@ def conservation_form(rights: Mapping[str, sp.Expr]) -> tuple[Fluxes, dict[str, 
                 rest[name] += weight * part
                 continue
             if convective != 0:
-                if any(rough.has(COORDINATE[axis]) for rough in weight.atoms(*_ROUGH)):
+                if any(rough.has(COORDINATE[axis]) for rough in weight.atoms(*NOT_SMOOTH)):
                     raise _not_a_flux(weight * part)
                 fluxes[axis][name] -= weight * convective
                 rest[name] -= weight.diff(COORDINATE[axis]) * convective
@@ -76,4 +69,4 @@ def _not_a_flux(term: sp.Expr) -> SchemeError:
 def has_flux_form(rights: Mapping[str, sp.Expr]) -> bool:
     """Whether a flux without derivatives is differentiated anywhere."""
     fluxes = (diff.args[0] for right in rights.values() for diff in right.atoms(Diff))
-    return any(part != 1 and not _has_derivatives(part) for flux in fluxes for part in _parts(flux))
+    return any(part != 1 and not _has_derivatives(part) for flux in fluxes for part in by_partials(flux))

@@ -25,7 +25,7 @@ from schemegen.methods.assembly import Names, StageEquation
 from schemegen.methods.multistep import Multistep, multistep
 from schemegen.methods.runge_kutta import Tableau, additive_stages, require_first_order, tableau
 from schemegen.model.equations import PDE, Equation
-from schemegen.model.symbols import GridValue, Partial
+from schemegen.model.symbols import GridValue
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ def _rates(pde: PDE, space: semidiscrete.SpaceDiscretisation) -> tuple[dict[str,
     require_first_order(pde, "an IMEX method")
     if not pde.implicit:
         raise SchemeError("an IMEX method needs to know its implicit terms", "Name them, as in `implicit: b*u_xx`.")
-    if any(partial.order("t") for equation in pde.solved for partial in equation.right.atoms(Partial)):
+    if pde.has_rates_on_the_right:
         raise SchemeError("an IMEX method is not supported with mixed derivatives in time", "Use crank_nicolson.")
     explicit, implicit = pde.parts
     return semidiscrete.rates(explicit, space), semidiscrete.rates(implicit, space)

@@ -12,21 +12,15 @@ from sympy.core.symbol import Str
 
 from schemegen.errors import MAX_REACH, SchemeError
 from schemegen.model.coordinates import COORDINATES
-from schemegen.model.symbols import SPACE_AXES, STEP, GridValue, shift
+from schemegen.model.symbols import SPACE_AXES, STEP, GridValue, ScalarFunction, shift
 
 
-class Spectral(sp.Function):
+class Spectral(ScalarFunction):
     """`Spectral(Str(axes), argument)`: the Fourier derivative of an expression, which will get a stage to hold it."""
 
-    def _eval_is_commutative(self) -> bool:
-        return True
 
-
-class Inverse(sp.Function):
+class Inverse(ScalarFunction):
     """`Inverse(Tuple((offset, weight), ...), right)`: the stage w with sum(weight * w[offset]) = right."""
-
-    def _eval_is_commutative(self) -> bool:
-        return True
 
 
 def weights(offsets: Sequence[sp.Rational], derivative: int) -> list[sp.Rational]:

@@ -17,7 +17,7 @@ from schemegen.model.coordinates import COORDINATES
 from schemegen.model.equations import PDE, Simplification
 from schemegen.model.geometry import Geometry
 from schemegen.model.symbols import COORDINATE, SPACE_AXES, STEP, Diff, GridValue, Partial, expand_diffs, shift
-from schemegen.model.terms import combination, sum_of_terms
+from schemegen.model.terms import by_partials, sum_of_terms
 
 FAMILIES = ("central", "forward", "backward", "upwind", "compact", "spectral")
 FLUXES = ("rusanov", "hll", "upwind")
@@ -82,7 +82,7 @@ def _by_fluxes(pde: PDE, space: SpaceDiscretisation) -> dict[str, sp.Expr]:
             f"`{space.family}` on a flux takes no order, and no rule for a first derivative",
             f"For a higher order, name a reconstruction: `{space.family}(minmod)` or `{space.family}(weno5)`.",
         )
-    if any(e.left.degree > 1 or any(p.order("t") for p in e.right.atoms(Partial)) for e in pde.solved):
+    if pde.has_rates_on_the_right or any(equation.left.degree > 1 for equation in pde.solved):
         raise SchemeError(
             f"`{space.family}` is not supported with second or mixed derivatives in time",
             "Write the PDE as a system of first order, q_t + F_x = 0.",
@@ -109,9 +109,7 @@ def _by_characteristics(rights: Mapping[str, sp.Expr], space: SpaceDiscretisatio
         if (modulus := wave_speeds.modulus(matrix)) is None:
             raise fluxes.no_characteristics()
         for row, name in enumerate(found):
-            rights[name] = sum_of_terms(
-                combination(rights[name] + matrix.row(row).dot(slopes), lambda part: part.has(Partial), monomials=True)
-            )
+            rights[name] = sum_of_terms(by_partials(rights[name] + matrix.row(row).dot(slopes), monomials=True))
             for side, sign in (("backward", 1), ("forward", -1)):
                 part = ((matrix + sign * modulus) / 2).row(row).dot(slopes)
                 found[name] -= _on_grid(part, replace(space, family=side))

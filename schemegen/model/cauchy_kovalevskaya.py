@@ -13,7 +13,7 @@ from functools import cache
 import sympy as sp
 
 from schemegen.model.coordinates import TIME
-from schemegen.model.symbols import COORDINATE, Diff, Partial, T, real_derivative, total_derivative
+from schemegen.model.symbols import COORDINATE, Diff, Partial, T, real_derivative, total_derivative, without_deltas
 
 
 class CauchyKovalevskaya:
@@ -57,8 +57,7 @@ class CauchyKovalevskaya:
 
 def expanded(expression: sp.Expr) -> sp.Expr:
     """A polynomial in the `Partial`s. A point source is not on the face, and max(a, 0) + min(a, 0) is a."""
-    expression = expression.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
-    expression = expression.replace(
+    expression = without_deltas(expression).replace(
         lambda node: isinstance(node, sp.Min) and len(node.args) == 2,
         lambda least: sp.Add(*least.args) - sp.Max(*least.args),
     )

@@ -14,7 +14,7 @@ from schemegen.model.coefficients import coefficient_calls, is_place, unshifted
 from schemegen.model.coordinates import CARTESIAN, TIME, Clock, Coordinate
 from schemegen.model.equations import PDE, Equation, Step
 from schemegen.model.problem import Problem
-from schemegen.model.symbols import STEP, Diff, GridValue, Partial, parameters
+from schemegen.model.symbols import STEP, GridValue, Partial, parameters
 
 
 class Integrator(Protocol):
@@ -97,11 +97,9 @@ class Declaration:
     @property
     def ignores_space(self) -> bool:
         """Whether the scheme reads no other point, though its PDE has derivatives in space."""
-        pde = sp.Tuple(*(equation.residual for equation in (self.pde.equations if self.pde else ())))
         values = sp.Tuple(*(equation.residual for equation in self.step.equations)).atoms(GridValue)
-        has_space = pde.has(Diff) or any(partial.order("t") < partial.degree for partial in pde.atoms(Partial))
         is_local = len({value.offset for value in values}) == 1 and not any(any(value.spectral) for value in values)
-        return bool(has_space and is_local and not any(self.step.drift))
+        return bool(self.pde and self.pde.has_space_derivatives and is_local and not any(self.step.drift))
 
     @property
     def steps(self) -> tuple[sp.Symbol, ...]:
@@ -137,14 +135,8 @@ class Declaration:
         sides = [side for equation in equations for side in (equation.left, equation.right)]
         symbols = parameters(*sides, *self.numbers, *self.numbers.values())
         named = (name for axis in self.axes if axis not in CARTESIAN for name in (str(axis), f"d{axis}"))
-        return frozenset(
-            {
-                *named,
-                *map(str, symbols),
-                *self.step.field_names,
-                *(stage.name for stage in self.step.stages),
-            }
-        )
+        stages = (stage.name for stage in self.step.stages)
+        return frozenset({*named, *map(str, symbols), *self.step.field_names, *stages})
 
     @cached_property
     def phases(self) -> tuple[sp.Symbol, ...]:

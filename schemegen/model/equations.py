@@ -11,8 +11,8 @@ from typing import Literal
 import sympy as sp
 
 from schemegen.errors import Place
-from schemegen.model.symbols import ORIGIN, GridValue, Offset, Partial, expand_diffs
-from schemegen.model.terms import combination, sum_of_terms
+from schemegen.model.symbols import ORIGIN, Diff, GridValue, Offset, Partial, expand_diffs
+from schemegen.model.terms import by_partials, sum_of_terms
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,9 @@ class PDE:
     def parts(self) -> tuple["PDE", "PDE"]:
         """The explicit part and the implicit one."""
         stiff = tuple(replace(e, right=self.implicit[e.left.field]) for e in self.solved)
-        rest = tuple(replace(e, right=_less(e.right, part.right)) for e, part in zip(self.solved, stiff, strict=True))
+        rest = tuple(
+            replace(e, right=sum_of_terms(by_partials(e.right - self.implicit[e.left.field]))) for e in self.solved
+        )
         return PDE(self.fields, rest, rest), PDE(self.fields, stiff, stiff)
 
     def time_order(self, name: str) -> int:
@@ -68,12 +70,18 @@ class PDE:
         return {name: self.equations[k] for k, name in enumerate(self.fields) if not self.time_order(name)}
 
     @property
+    def has_space_derivatives(self) -> bool:
+        residuals = sp.Tuple(*(equation.residual for equation in self.equations))
+        return residuals.has(Diff) or any(partial.order("t") < partial.degree for partial in residuals.atoms(Partial))
+
+    @property
+    def has_rates_on_the_right(self) -> bool:
+        """Whether a right side holds a derivative in time, as that of u_t = u_xxt + F does."""
+        return any(partial.order("t") for equation in self.solved for partial in equation.right.atoms(Partial))
+
+    @property
     def is_steady(self) -> bool:
         return len(self.constraints) == len(self.fields)
-
-
-def _less(whole: sp.Expr, part: sp.Expr) -> sp.Expr:
-    return sum_of_terms(combination(whole - part, lambda each: each.has(Partial)))
 
 
 @dataclass(frozen=True)

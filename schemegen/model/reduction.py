@@ -11,7 +11,7 @@ import sympy as sp
 
 from schemegen.model.equations import PDE, Equation
 from schemegen.model.problem import Condition, Problem
-from schemegen.model.symbols import Partial, T, real_derivative, total_derivative
+from schemegen.model.symbols import Partial, T, real_derivative, total_derivative, without_deltas
 
 
 def first_order_system(pde: PDE) -> PDE:
@@ -68,4 +68,4 @@ def with_rates(problem: Problem, pde: PDE) -> Problem:
 
 def _rate_of(side: sp.Expr, rates: dict[str, str]) -> sp.Expr:
     """Away from jumps of the data."""
-    return _in_rates(total_derivative(side, "t"), rates).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    return without_deltas(_in_rates(total_derivative(side, "t"), rates))

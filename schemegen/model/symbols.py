@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
 from schemegen.model.coordinates import (
     CARTESIAN,
@@ -41,6 +42,8 @@ COORDINATE, STEP = _ByAxis("symbol"), _ByAxis("step")
 RATIO = sp.Symbol("_ratio")
 """The variable that a limiter's formula is written in."""
 
+NOT_SMOOTH = (AppliedUndef, sp.Piecewise, sp.Abs, sp.Max, sp.Min, sp.sign, sp.floor, sp.Heaviside, sp.DiracDelta)
+"""The kinds of call that may have no Taylor series."""
 SEED = sp.Symbol("seed")
 WAVENUMBERS = sp.symbols("_k:3")
 """By the position of the axis in an offset."""
@@ -144,6 +147,13 @@ def _partial(field: str, variables: tuple[Coordinate, ...]) -> Partial:
     return value
 
 
+class ScalarFunction(sp.Function):
+    """It commutes, though some of its arguments are names or tuples."""
+
+    def _eval_is_commutative(self) -> bool:
+        return True
+
+
 class Diff(sp.Function):
     """`Diff(flux, x)`: a derivative in a PDE that is left undone, to keep the conservation form."""
 
@@ -173,16 +183,13 @@ def with_fractional_parts(expression: sp.Expr, part: Callable[[sp.Expr], sp.Expr
     return expression.xreplace({call: call.args[0] - part(call.args[0]) for call in constant_floors(expression)})
 
 
-class Limiter(sp.Function):
+class Limiter(ScalarFunction):
     """`Limiter(Str(name), formula in RATIO, ratio)`: a named function of a ratio of grid differences.
 
     The call is kept whole because the ratio is 0/0 on flat data, where the limited jump must still be 0.
     """
 
     nargs = 3
-
-    def _eval_is_commutative(self) -> bool:
-        return True
 
     @property
     def label(self) -> str:
@@ -211,11 +218,8 @@ class FourierMultiplier(sp.Function):
         return super().free_symbols - {*WAVENUMBERS}
 
 
-class Noise(sp.Function):
+class Noise(ScalarFunction):
     """`Noise(Str(distribution), stream, seed, *coordinates)`: a random number at each point of the grid."""
-
-    def _eval_is_commutative(self) -> bool:
-        return True
 
 
 def inline_limiters(expression: sp.Expr) -> sp.Expr:
@@ -281,6 +285,11 @@ def expand_diffs(expression: sp.Expr) -> sp.Expr:
     if not expression.has(Diff):
         return expression
     return expression.replace(Diff, lambda flux, along: total_derivative(flux, axis_of(along)))
+
+
+def without_deltas(expression: sp.Expr) -> sp.Expr:
+    """Away from point sources, and from the jumps whose derivatives they are."""
+    return expression.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
 
 
 def plain(expression: sp.Basic) -> sp.Basic:

@@ -13,7 +13,7 @@ from itertools import product
 
 import sympy as sp
 
-from schemegen.model.symbols import GridValue, grid_values, moved
+from schemegen.model.symbols import GridValue, Partial, grid_values, moved
 
 MOST_TERMS = 64
 """A product of sums is multiplied out only while it has no more terms than this."""
@@ -50,6 +50,11 @@ def combination(
             chosen = (zip(*terms, strict=True) for terms in product(*sums))
             return _summed([(sp.Mul(*parts), sp.Mul(*weights, *fixed)) for parts, weights in chosen])
     return {sp.Mul(*varying): sp.Mul(*fixed)}
+
+
+def by_partials(expression: sp.Expr, monomials: bool = False) -> Terms:
+    """The same for a formula in the fields of a PDE and their derivatives."""
+    return combination(expression, lambda part: part.has(Partial), monomials)
 
 
 def _summed(terms: list[tuple[sp.Expr, sp.Expr]]) -> Terms:

@@ -97,6 +97,11 @@ def marked_text(place: Place) -> str:
     return place.text[place.column : place.column + place.length]
 
 
+def rewritten(place: Place, text: str) -> Place:
+    """The same line, for errors, with other text."""
+    return replace(place, text=text, column=0, length=len(text))
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """`Did you mean ...? `, or nothing."""
     by_case = {each.lower(): each for each in known}

@@ -46,7 +46,7 @@ from schemegen.notation.roles.agreement import ratios_for
 from schemegen.notation.roles.coordinates import find_renaming
 from schemegen.notation.roles.direction import is_backward_parabolic, is_solved_for_the_earlier_level
 from schemegen.notation.roles.reading import Reading
-from schemegen.notation.roles.source import Source, survey
+from schemegen.notation.roles.source import Source, find_vocabulary
 from schemegen.notation.roles.unknown_names import check_names
 from schemegen.taylor.ring import NoExpansion
 
@@ -166,7 +166,7 @@ def _read_in_slots(source: Source) -> tuple[Reading, Declaration]:
     steps = with_euler_steps(source.entries)
     source = replace(source, entries=steps or source.entries)
     time = source.single("time") if steps else _time_method(source)
-    vocabulary, axes = survey(source)
+    vocabulary, axes = find_vocabulary(source)
     if steps and time is None:
         raise SchemeError("the scheme has no time method", "Add one, such as `time: rk4`.", source.place("scheme"))
     if steps and time:

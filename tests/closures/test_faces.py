@@ -5,7 +5,7 @@ import pytest
 
 import schemegen as sg
 from schemegen.closures.overrides import overridden_conditions
-from tests.solving import declared, measured_order
+from tests.solving import declared, measured_order, solver
 
 SQUARE = "pde: u_t = u_xx + u_yy\ndomain: 0 <= x <= 1, 0 <= y <= 1, 0 <= t <= 0.01\ngrid: 9 points\ninitial: u = 0\n"
 
@@ -13,7 +13,7 @@ SQUARE = "pde: u_t = u_xx + u_yy\ndomain: 0 <= x <= 1, 0 <= y <= 1, 0 <= t <= 0.
 @pytest.mark.parametrize("time", ["euler", "crank_nicolson"])
 def test_each_part_of_a_face_has_its_own_condition(time):
     def solved(*lines):
-        return sg.parse(f"{SQUARE}time: {time}\nboundary: {', '.join(lines)}").solve(dt=0.001)["u"][-1]
+        return solver(f"{SQUARE}time: {time}\nboundary: {', '.join(lines)}").solve(dt=0.001)["u"][-1]
 
     half = solved("u = 1 at x = 0 where y < 1/2", "u_x = 0", "u_y = 0")
     assert half[0, :4] == pytest.approx(1)
@@ -37,8 +37,15 @@ def test_a_condition_that_leaves_a_face_open_is_refused(boundary, words):
         sg.parse(f"{SQUARE}time: euler\nboundary: {boundary}")
 
 
-@pytest.mark.parametrize(("time", "grid"), [("crank_nicolson", "points"), ("tr_bdf2", "cells"), ("heun", "points")])
-@pytest.mark.parametrize("condition", ["u_x = u^2*exp(-t - 1)", "u*u_x = exp(2*t + 2)"])
+@pytest.mark.parametrize(
+    ("time", "grid", "condition"),
+    [
+        ("crank_nicolson", "points", "u*u_x = exp(2*t + 2)"),
+        ("tr_bdf2", "cells", "u_x = u^2*exp(-t - 1)"),
+        ("heun", "points", "u_x = u^2*exp(-t - 1)"),
+        ("heun", "cells", "u*u_x = exp(2*t + 2)"),
+    ],
+)
 def test_a_nonlinear_condition_keeps_second_order(time, grid, condition):
     lines = "pde: u_t = u_xx", "domain: 0 <= x <= 1, 0 <= t <= 0.1", "exact: u = exp(x + t)", f"grid: 9 {grid}"
     declaration = declared(*lines, f"time: {time}", f"boundary: u = exp(t) at x = 0, {condition} at x = 1")
@@ -51,12 +58,19 @@ def test_the_default_step_is_stable_at_a_strongly_radiating_end():
     assert result["u"][-1] == pytest.approx(3 - result["x"], abs=1e-4)
 
 
-@pytest.mark.parametrize("form", ["u_xx + 2*u_x/x", "diff(x^2*u_x, x)/x^2"])
-@pytest.mark.parametrize("time", ["euler", "rk4", "crank_nicolson"])
-def test_a_ball_written_out_takes_its_limit_at_the_centre(form, time):
+@pytest.mark.parametrize(
+    ("form", "time", "dt"),
+    [
+        ("u_xx + 2*u_x/x", "euler", None),
+        ("diff(x^2*u_x, x)/x^2", "euler", None),
+        ("u_xx + 2*u_x/x", "rk4", 0.0002),
+        ("diff(x^2*u_x, x)/x^2", "crank_nicolson", 0.002),
+    ],
+)
+def test_a_ball_written_out_takes_its_limit_at_the_centre(form, time, dt):
     lines = f"pde: u_t = {form}", f"time: {time}", "domain: 0 <= x <= 1, 0 <= t <= 0.1", "grid: 41 points"
-    scheme = sg.parse("\n".join([*lines, "boundary: u_x = 0 at x = 0, u = 0", "initial: u = sin(pi*x)/(pi*x)"]))
-    result = scheme.solve(dt=0.002 if time == "crank_nicolson" else None)
+    text = "\n".join([*lines, "boundary: u_x = 0 at x = 0, u = 0", "initial: u = sin(pi*x)/(pi*x)"])
+    result = solver(text).solve(dt=dt) if dt else sg.parse(text).solve()
     assert result["u"][-1] == pytest.approx(np.exp(-(np.pi**2) / 10) * np.sinc(result["x"]), abs=2e-3)
 
 

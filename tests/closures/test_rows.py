@@ -23,22 +23,18 @@ SCHEMES = {
 }
 
 
-@pytest.mark.parametrize("side", ["low", "high"])
 @pytest.mark.parametrize("name", SCHEMES)
-def test_a_step_of_the_solver_satisfies_the_rows(name, side):
+def test_a_step_of_the_solver_satisfies_the_rows(name):
     count, *lines = SCHEMES[name]
     declaration, rng = declared(*lines, LINE), np.random.default_rng(0)
-    rows = boundary_rows(declaration, Face("x", side), {"x": 4 if name == "a wide stencil" else 2})
     data = {field.name: rng.random(11 - any(field.location)) for field in declaration.step.fields}
     result = solver(*lines, LINE, "grid: 11 points").solve(dt=0.001, steps=1, **data)
-
-    def at(value):
-        return result[value.field][int(value.time), int(sp.floor(value.along("x"))) + 10 * (side == "high")]
-
-    assert len(rows) == count
-    for residual in (row.equation.residual for row in rows):
-        numbers = {value: at(value) for value in grid_values(residual)}
-        assert abs(residual.subs({"dt": 0.001, "dx": 0.1, "t": 0}).xreplace(numbers)) < 1e-10
+    for side, first in (("low", 0), ("high", 10)):
+        rows = boundary_rows(declaration, Face("x", side), {"x": 4 if name == "a wide stencil" else 2})
+        assert len(rows) == count
+        for residual in (row.equation.residual for row in rows):
+            at = {v: result[v.field][int(v.time), first + int(sp.floor(v.along("x")))] for v in grid_values(residual)}
+            assert abs(residual.subs({"dt": 0.001, "dx": 0.1, "t": 0}).xreplace(at)) < 1e-10
 
 
 def test_an_implicit_stage_keeps_rows_of_its_own():

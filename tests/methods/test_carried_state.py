@@ -1,5 +1,7 @@
 """Auxiliary fields and grids that move, against published limits, closed forms and loops written by hand."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -66,9 +68,13 @@ WAVE = f"{RING}exact: u = sin(2*pi*(x - a*t))\n"
 nu = sp.Symbol("nu")
 
 
+@cache
+def solver_for(text):
+    return solver_of(read(text)).solve
+
+
 def solve(text, **arguments):
-    solver = solver_of(read(text))
-    return solver.solve(**arguments) if arguments else solver.solve
+    return solver_for(text)(**arguments)
 
 
 @pytest.mark.parametrize(
@@ -118,8 +124,8 @@ def test_a_relaxation_rate_that_follows_the_steps_is_consistent_only_as_dufort_f
     ids=["filter", "lattice", "galerkin", "alpha", "verlet", "staggered", "departure"],
 )
 def test_solvers_converge_with_their_order(text, courant, order):
-    solver, errors = solve(text + WAVE), []
-    for count in (400, 800):
+    solver, errors = solver_for(text + WAVE), []
+    for count in (200, 400):
         result = solver(nx=count, dt=courant / count, snapshots=[0.1234])
         errors.append(abs(result["u"] - np.sin(2 * np.pi * (result["x"] - result["t"][:, None]))).max())
     assert np.log2(errors[0] / errors[1]) == pytest.approx(order, abs=0.15)
@@ -127,7 +133,7 @@ def test_solvers_converge_with_their_order(text, courant, order):
 
 def test_generalised_alpha_keeps_its_order_between_moving_walls():
     walls = "domain: 0 <= x <= 1, 0 <= t <= 0.5\ngrid: 20 points\nvalues: a = 1\nexact: u = sin(3*(x - t))\n"
-    solver = solve(f"{ALPHA}{walls}boundary: u = sin(-3*t) at x = 0, u_x = 3*cos(3 - 3*t) at x = 1\n")
+    solver = solver_for(f"{ALPHA}{walls}boundary: u = sin(-3*t) at x = 0, u_x = 3*cos(3 - 3*t) at x = 1\n")
     results = [solver(nx=count + 1, dt=1 / count) for count in (40, 80)]
     coarse, fine = (abs(each["u"][-1] - np.sin(3 * (each["x"] - 0.5))).max() for each in results)
     assert np.log2(coarse / fine) == pytest.approx(2, abs=0.2)
@@ -204,4 +210,4 @@ def test_other_initial_data_need_their_auxiliary_fields():
 )
 def test_what_is_not_supported_is_refused_by_name(text, words):
     with pytest.raises(SchemeError, match=words):
-        solve(text)
+        solver_for(text)

@@ -46,9 +46,10 @@ def test_burgers_opens_a_fan_and_moves_a_shock_without_overshoot(space):
 def test_a_wall_is_a_mirror_however_it_is_written():
     lines = ("space: hll", "time: euler", "initial: h = 2 if abs(x) < 0.3 else 1, m = 0", "values: dt = 0.01")
     whole = solver(WATER[0], "domain: -1 <= x <= 1, 0 <= t <= 0.6", "grid: 80 cells", "boundary: periodic", *lines)
+    whole = whole.solve()
     for boundary in ("wall", "m = 0"):
         half = solver(*WATER, f"boundary: {boundary}", *lines).solve()
-        np.testing.assert_allclose(half["m"][-1], whole.solve()["m"][-1, 40:], atol=1e-13)
+        np.testing.assert_allclose(half["m"][-1], whole["m"][-1, 40:], atol=1e-13)
 
 
 def test_three_dimensions_conserve_and_treat_the_axes_alike():

@@ -3,12 +3,10 @@
 import pytest
 import sympy as sp
 
-import schemegen as sg
 from schemegen.analysis.accuracy.order import orders
 from schemegen.errors import SchemeError
 from schemegen.model.symbols import Partial
-from schemegen.notation.reader import read
-from tests.solving import declared, error, generate, measured_order, stability
+from tests.solving import declared, error, generate, measured_order, solver, stability
 
 RING = ("domain: 0 <= x <= 2*pi, 0 <= t <= 1", "grid: 16 points", "boundary: periodic")
 ROD = ("domain: 0 <= x <= 1, 0 <= t <= 1", "grid: 11 points")
@@ -41,7 +39,7 @@ def test_imex_keeps_its_order_between_moving_ends(method):
         ("u_t + v_x = 0, v_t + 4*u_x = 0", "u = sin(x - 2*t), v = 2*sin(x - 2*t)"),
         (
             "u_t = sin(x)*u + 1",
-            "u = exp(t*sin(x)) + (t if x < 0.1 or abs(x - pi) < 0.1 else (exp(t*sin(x)) - 1)/sin(x))",
+            "u = exp(t*sin(x)) + (t if abs(sin(x)) < 0.1 else (exp(t*sin(x)) - 1)/(sin(x) + 1e-300))",
         ),
         ("u_t = cos(t)*u", "u = x*exp(sin(t))"),
         ("u_t = v + 1, v_t = -u", "u = x*cos(t), v = -x*sin(t) - 1"),
@@ -81,12 +79,12 @@ def test_what_is_not_supported_is_refused_by_name(lines, words):
 
 def test_an_odd_spectral_derivative_leaves_the_sawtooth_alone_in_an_implicit_step():
     lines = "pde: u_t + u_xxx = 0", "space: spectral", "time: crank_nicolson", "domain: 0 <= x <= 8", "grid: 8 points"
-    scheme = sg.parse("\n".join([*lines, "boundary: periodic", "initial: u = cos(pi*x)"]))
+    scheme = solver(*lines, "boundary: periodic", "initial: u = cos(pi*x)")
     assert scheme.solve(dt=0.1, steps=1)["u"][-1] == pytest.approx([1, -1] * 4)
 
 
-def test_a_run_does_not_wait_for_a_long_series():
-    scheme = sg.parse("pde: c_t = laplacian(mu), mu = c^3 - laplacian(c)\ntime: rk4\ndomain: 0 <= x <= 1, 0 <= y <= 1")
-    found = orders(read(scheme.text))
+def test_a_step_with_a_long_series_gets_its_orders_by_parts():
+    pde = "pde: c_t = laplacian(mu), mu = c^3 - laplacian(c)"
+    found = orders(declared(pde, "time: rk4", "domain: 0 <= x <= 1, 0 <= y <= 1"))
     assert found.is_by_parts
     assert found.order == {"t": 4, "x": 2, "y": 2}

@@ -43,6 +43,7 @@ def update(declaration):
         (HEAT, "(Um,l+1 - Um,l)/k = (Um+1,l - 2Um,l + Um-1,l)/h2"),
         (UPWIND, "(un+1j − unj)/Δt + c(unj − unj−1)/Δx = 0"),
         (UPWIND, "u = u - c*dt/dx*(u - np.roll(u, 1))"),
+        (UPWIND, "u = u - c*dt/dx*(u - np.roll(u, axis=0, shift=1))"),
         (
             UPWIND,
             "for n in range(nt):\n un = u.copy()\n for i in range(1, nx):\n  u[i] = un[i] - c*dt/dx*(un[i] - un[i-1])",

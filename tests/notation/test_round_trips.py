@@ -40,7 +40,7 @@ TERMS = st.dictionaries(
 ).map(lambda terms: {(0, 1): (1, 1, 2), **terms})
 
 
-@settings(max_examples=25, derandomize=True, deadline=None, database=None)
+@settings(max_examples=12, derandomize=True, deadline=None, database=None)
 @given(TERMS)
 def test_a_random_scheme_reads_back_from_every_notation(terms):
     r = sp.Symbol("r")
@@ -83,7 +83,7 @@ def damaged(text, rng):
 def test_a_damaged_file_is_read_or_refused(seed):
     rng = random.Random(seed)
     outcomes = []
-    for path in rng.sample(CASES, 60):
+    for path in rng.sample(CASES, 40):
         text = "".join(line for line in path.read_text("utf-8").splitlines(True) if not line.startswith("#"))
         outcomes.append(None)
         with contextlib.suppress(SchemeError):

@@ -94,4 +94,4 @@ def test_results_take_the_name_of_what_the_scheme_marches_along(command):
         ["w_z"],
     )
     assert "O(dz + dx^2)" in command("analyze", *flags).out
-    assert sg.Scheme(pde="w_z = w_xx", time="heun").accuracy().order == {"z": 2, "x": 2}
+    assert sg.Scheme(pde="w_z = w_xx", time="euler").accuracy().order == {"z": 1, "x": 2}

@@ -19,21 +19,21 @@ from schemegen.notation.parsing.syntax import BESIDE, Node, chain, parse_one, si
 from schemegen.notation.roles.evaluate import Scope
 from schemegen.notation.roles.reading import Reading
 from schemegen.notation.roles.vocabulary import applications, index_letter
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text, to_text
 
 
 @dataclass(frozen=True)
-class _Line:
+class _Clause:
     tokens: Statement
     faces: list[Statement]
 
-    def parted(self) -> tuple["_Line", Statement]:
+    def without_region(self) -> tuple["_Clause", Statement]:
         """Without its `where`, and what follows that. It is a word only between two formulas."""
         *others, last = [self.tokens, *self.faces]
         for k, token in enumerate(last[1:-1], 1):
             if token.is_word("where") and any(each.kind == "RELATION" for each in last[k + 1 :]):
                 tokens, *faces = [*others, last[:k]]
-                return _Line(tokens, faces), last[k + 1 :]
+                return _Clause(tokens, faces), last[k + 1 :]
         return self, []
 
 
@@ -45,8 +45,8 @@ def read_boundary(statements: Sequence[Statement], reading: Reading, problem: Pr
     rules: list[BoundaryRule] = []
     parts: list[OnRegion] = []
     everywhere: list[tuple[Node, Equation]] = []
-    words: list[tuple[_Line, list[Face]]] = []
-    for line, region in (line.parted() for line in lines if not line.tokens[0].is_word("periodic")):
+    words: list[tuple[_Clause, list[Face]]] = []
+    for line, region in (line.without_region() for line in lines if not line.tokens[0].is_word("periodic")):
         if not problem.axes:
             raise SchemeError(
                 "a boundary needs a domain", "Add a line such as `domain: 0 <= x <= 1`.", place_of(line.tokens)
@@ -57,11 +57,8 @@ def read_boundary(statements: Sequence[Statement], reading: Reading, problem: Pr
                 raise SchemeError("this word holds on a whole face", "Write the conditions out.", place_of(line.tokens))
             words.append((line, named))
             continue
-        arrays, letters = (
-            {*scope.vocabulary.fields, *scope.vocabulary.grid_names, *scope.vocabulary.states},
-            _index_letters(scope),
-        )
-        tokens, named, sentence = by_outermost_point(line.tokens, arrays, scope.axes, letters, named)
+        arrays = {*scope.vocabulary.fields, *scope.vocabulary.grid_names, *scope.vocabulary.states}
+        tokens, named, sentence = by_outermost_point(line.tokens, arrays, scope.axes, _index_letters(scope), named)
         readings += [sentence] if sentence and sentence not in readings else []
         node, faces = _without_arguments(parse_one(tokens), reading.scope, problem)
         faces += named
@@ -99,7 +96,7 @@ def _on_region(node: Node, faces: Sequence[Face], test: Node, scope: Scope) -> l
 
 
 def _by_word(
-    line: _Line,
+    line: _Clause,
     faces: Sequence[Face],
     others: Sequence[Condition | BoundaryRule],
     reading: Reading,
@@ -152,7 +149,7 @@ def on_face(equation: Node, face: Face, scope: Scope) -> list[Equation]:
     return replace(scope, grid=replace(scope.grid, indices=indices)).equations(equation)
 
 
-def _lines(statement: Statement) -> Iterator[_Line]:
+def _lines(statement: Statement) -> Iterator[_Clause]:
     """The equations of a statement, each with the faces of the next `at`."""
     waiting: list[Statement] = []
     faces: list[Statement] = []
@@ -166,14 +163,14 @@ def _lines(statement: Statement) -> Iterator[_Line]:
                 waiting[-1] += item
             continue
         if faces or (waiting and waiting[-1][0].is_word("periodic")) or item[0].is_word("periodic"):
-            yield from (_Line(tokens, faces) for tokens in waiting)
+            yield from (_Clause(tokens, faces) for tokens in waiting)
             waiting = []
         waiting.append(equation)
         faces = at
-    yield from (_Line(tokens, faces) for tokens in waiting)
+    yield from (_Clause(tokens, faces) for tokens in waiting)
 
 
-def _periodic_axes(line: _Line, axes: Sequence[str]) -> Sequence[str]:
+def _periodic_axes(line: _Clause, axes: Sequence[str]) -> Sequence[str]:
     if not line.tokens[0].is_word("periodic"):
         return ()
     words = [token.text for part in (line.tokens[1:], *line.faces) for token in part]
@@ -192,7 +189,7 @@ def _face(axis: str, position: Node, scope: Scope, problem: Problem) -> Face:
             return face
     if any(each.name == axis and each.periodic for each in problem.axes):
         raise position.refusal(f"{axis} is periodic, so it has no faces", "Remove this condition, or `periodic`.")
-    known = ", ".join(f"{face.axis} = {to_text(problem.position(face))}" for face in faces)
+    known = ", ".join(face_text(face, problem) for face in faces)
     remedy = f"The faces are {known}." if faces else "Give a `domain` with an axis that is not periodic."
     raise position.refusal(f"{axis} = {to_text(value)} is not a face of the domain", remedy)
 

@@ -22,7 +22,7 @@ from schemegen.model.symbols import Partial, expand_diffs, parameters
 from schemegen.notation.entries import Entry, marked_text, suggestion
 from schemegen.notation.keys.implicit import with_implicit_part
 from schemegen.notation.keys.method_of_lines import rates_of
-from schemegen.notation.keys.space import read_space, squashed
+from schemegen.notation.keys.space import bare_name, read_space
 from schemegen.notation.keys.written import read_written
 from schemegen.notation.parsing.statements import Statement, place_of, split, statements
 from schemegen.notation.parsing.syntax import Node, parse_one, sides
@@ -222,7 +222,7 @@ def _step_letters(source: Source, vocabulary: Vocabulary, axes: tuple[str, ...])
 
 def _method(tokens: Statement, space: SpaceDiscretisation, scope: Scope) -> tuple[Method, SpaceDiscretisation]:
     bracket = next((k for k, token in enumerate(tokens) if token.kind == "OPEN"), len(tokens))
-    name = squashed(tokens[:bracket])
+    name = bare_name(tokens[:bracket])
     if tokens[bracket:] and name == "imex":
         pair = [_method(each, space, scope)[0] for each in split(tokens[bracket + 1 : -1], lambda t: t.kind == "COMMA")]
         try:
@@ -276,7 +276,7 @@ def _split(
     source: Source, reading: Reading, space: SpaceDiscretisation, names: Names
 ) -> tuple[PDE, list[StageEquation]]:
     entry = source.single("split")
-    kind = squashed(statements([entry])[0]).removesuffix("trotter").replace("godunov", "lie") if entry else ""
+    kind = bare_name(statements([entry])[0]).removesuffix("trotter").replace("godunov", "lie") if entry else ""
     if kind not in splitting.SPLITTINGS or len(source.parts()) < 2:
         raise SchemeError(
             "a splitting needs its kind and at least two parts",

@@ -21,7 +21,7 @@ from schemegen.notation.parsing.syntax import Node, chain, parse, parse_one
 from schemegen.notation.parsing.tokens import ELLIPSIS
 from schemegen.notation.roles.conventions import usual_steps
 from schemegen.notation.roles.evaluate import Scope
-from schemegen.notation.roles.numbers import keeping
+from schemegen.notation.roles.numbers import with_named_numbers
 from schemegen.notation.roles.reading import Reading
 
 _PROPERTIES = {"stable": "stable", "unstable": "unstable", "conservative": "conservative", "tvd": "tvd"}
@@ -62,19 +62,12 @@ class _Context:
 
 
 def read_claims(entries: Sequence[Entry], reading: Reading, declaration: Declaration) -> tuple[claims.Claim, ...]:
-    free = {
-        name
-        for name in "hk"
-        if name
-        not in {
-            *declaration.names,
-            *declaration.coefficients,
-            *reading.scope.bound,
-            *reading.scope.vocabulary.definitions,
-        }
-    }
+    taken = {*declaration.names, *declaration.coefficients, *reading.scope.bound, *reading.scope.vocabulary.definitions}
+    free = {"h", "k"} - taken
     steps = {name: STEP[axis] for name, axis in usual_steps(free, (), declaration.axes).items()}
-    scope, on_grid = (keeping(reading.numbers, each).binding(steps) for each in (reading.scope, reading.on_grid))
+    scope, on_grid = (
+        with_named_numbers(reading.numbers, each).binding(steps) for each in (reading.scope, reading.on_grid)
+    )
     found = []
     for tokens in (part for statement in statements(entries) for part in _listed(statement)):
         text = " ".join(
@@ -140,13 +133,9 @@ def _property(match: re.Match[str], rest: Statement, context: _Context) -> claim
         relation = _RELATIONS[phrase]
         comparisons = [replace(token, kind="RELATION") if token.kind == "EQUALS" else token for token in rest]
         condition = sp.And(*map(context.scope.condition, parse(comparisons[len(phrase.split()) :])))
+    face = faces[0] if faces else None
     return context.claim(
-        claims.PropertyClaim,
-        condition,
-        property=name,
-        relation=relation,
-        condition=condition,
-        face=faces[0] if faces else None,
+        claims.PropertyClaim, condition, property=name, relation=relation, condition=condition, face=face
     )
 
 

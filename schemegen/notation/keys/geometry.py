@@ -21,7 +21,7 @@ from schemegen.notation.keys.files import data_file
 from schemegen.notation.parsing.syntax import sides
 from schemegen.notation.roles.evaluate import Scope
 from schemegen.notation.roles.source import Source
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text, to_text
 
 _SAMPLES = 64
 
@@ -61,7 +61,7 @@ def with_regular_axes(problem: Problem, readings: list[str]) -> Problem:
         turning = geometry.axes if face.axis == geometry.axis else geometry.axes[1:]
         if turning and not axes[face.axis].cells:
             axes[face.axis] = replace(axes[face.axis], cells=True)
-            where = f"{face.axis} = {to_text(problem.position(face))}"
+            where = face_text(face, problem)
             readings.append(f"the points along {face.axis} are centres of cells, since {where} has no angle")
     return replace(problem, axes=tuple(axes.values()))
 

@@ -12,7 +12,7 @@ from schemegen.notation.entries import DESIGN_KEYS
 from schemegen.notation.keys.claims import read_claims
 from schemegen.notation.parsing.statements import split
 from schemegen.notation.parsing.syntax import parse_one
-from schemegen.notation.roles.numbers import keeping
+from schemegen.notation.roles.numbers import with_named_numbers
 from schemegen.notation.roles.reading import Reading
 from schemegen.notation.roles.source import Source
 
@@ -28,7 +28,7 @@ def read_goal(source: Source, reading: Reading, declaration: Declaration) -> Goa
         raise SchemeError("a design needs the PDE that it is for", "Add a `pde` line.", source.place("unknown"))
     if source.under("maximize") and source.under("minimize"):
         raise SchemeError("there are two aims", "Keep `maximize` or `minimize`.", source.place("minimize"))
-    scope, unknowns = keeping(reading.numbers, reading.scope), []
+    scope, unknowns = with_named_numbers(reading.numbers, reading.scope), []
     equations = (*declaration.step.equations, *(rule.equation for rule in declaration.problem.rules))
     in_scheme = sp.Tuple(*(equation.residual for equation in equations)).free_symbols
     for node in source.nodes("unknown"):

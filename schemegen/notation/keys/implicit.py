@@ -9,6 +9,7 @@ from schemegen.methods.calls import inline_calls
 from schemegen.model.equations import PDE
 from schemegen.model.geometry import stretched
 from schemegen.model.symbols import Diff, Partial
+from schemegen.model.terms import multiplied_out
 from schemegen.notation.parsing.syntax import Node
 from schemegen.notation.roles.evaluate import Scope
 from schemegen.notation.roles.vectors import is_array
@@ -25,13 +26,9 @@ def with_implicit_part(pde: PDE, nodes: Sequence[Node], scope: Scope) -> PDE:
                 chosen[name][rate] = None
             continue
         value = scope.array_or_expression(node)
-        for term in (
-            term
-            for part in (value if is_array(value) else [value])
-            for term in _terms(stretched(part, scope.maps))
-            if term != 0
-        ):
-            found = [(e.left.field, own) for e in pde.solved for own in _terms(e.right) if _names(term, own, pde)]
+        parts = value if is_array(value) else [value]
+        for term in (term for part in parts for term in _terms(stretched(part, scope.maps))):
+            found = [(e.left.field, own) for e in pde.solved for own in _terms(e.right) if _is_meant(term, own, pde)]
             if not found:
                 raise node.refusal(
                     f"{to_text(inline_calls(term))} is not a term of the PDE",
@@ -54,16 +51,10 @@ def _solved(residual: sp.Expr, pde: PDE, node: Node) -> tuple[str, sp.Expr]:
 
 
 def _terms(expression: sp.Expr) -> list[sp.Expr]:
-    """With every product of sums multiplied out, but for what is inside a function or a derivative."""
-    if expression.is_Add:
-        return [term for part in expression.args for term in _terms(part)]
-    if expression.is_Mul and (total := next((factor for factor in expression.args if factor.is_Add), None)):
-        rest = sp.Mul(*(factor for factor in expression.args if factor is not total))
-        return [term for part in total.args for term in _terms(part * rest)]
-    return [expression]
+    return [term for term in sp.Add.make_args(multiplied_out(expression)) if term != 0]
 
 
-def _names(written: sp.Expr, term: sp.Expr, pde: PDE) -> bool:
+def _is_meant(written: sp.Expr, term: sp.Expr, pde: PDE) -> bool:
     """Whether it is the term, but for its sign and the factor of the time derivative. `u_xx` alone names `D*u_xx`."""
     ratio = sp.cancel(inline_calls(written) / inline_calls(term))
     masses = {sp.S.One, *(e.residual.diff(leader) for e in pde.equations for leader in pde.rules)} - {sp.S.Zero}

@@ -12,7 +12,7 @@ import sympy as sp
 from schemegen.errors import Place, SchemeError
 from schemegen.model.declaration import Declaration
 from schemegen.model.symbols import DT, GridValue, grid_values, moved
-from schemegen.notation.entries import Entry, marked_text
+from schemegen.notation.entries import Entry, marked_text, rewritten
 
 _D, _NAME = r"(?:d|∂|\\partial|\\mathrm\{d\})\s*", r"(\\?[^\W\d_]+)"
 _PLACE = r"(_[a-z]|_\{[-+/,\w\s]+\}|\[[-+/,\w\s]+\])"
@@ -34,17 +34,17 @@ def with_euler_steps(entries: Sequence[Entry]) -> list[Entry] | None:
     text = " ".join(entry.text for entry in entries if entry.key == "scheme")
     may_be_a_stage = all(entry.key != "time" for entry in entries) and text.count("=") > 1
 
-    def rewritten(line: Place) -> tuple[Place, ...]:
+    def as_euler(line: Place) -> tuple[Place, ...]:
         if not (found := _LEFT.match(marked_text(line))) or ("'" in found[0] and may_be_a_stage):
             return (line,)
         left = f"forward({''.join(filter(None, found.groups()))}, t) ="
         right = replace(line, column=line.column + found.end(), length=line.length - found.end())
         # Blanks take the place of (t), so that an error still marks the right column.
         right = replace(right, text=_AT_T.sub(r"\1   ", right.text))
-        return replace(line, text=left, column=0, length=len(left)), right
+        return rewritten(line, left), right
 
     changed = [
-        replace(entry, lines=tuple(each for line in entry.lines for each in rewritten(line)))
+        replace(entry, lines=tuple(each for line in entry.lines for each in as_euler(line)))
         if entry.key == "scheme"
         else entry
         for entry in entries

@@ -8,8 +8,8 @@ from collections.abc import Collection, Sequence
 
 from schemegen.errors import SchemeError
 from schemegen.model.problem import Face
-from schemegen.notation.parsing.statements import Statement, place_of, split
-from schemegen.notation.parsing.tokens import Token, closing, made
+from schemegen.notation.parsing.statements import Statement, place_of
+from schemegen.notation.parsing.tokens import Token, closing, item_spans, tokens_for
 
 _NUMBER = re.compile(r"(?:(?P<last>[NMJLK]|[nN][xyz]|end|[ij]max)|(?P<whole>-?\d+))(?P<shift>[-+]\d+)?")
 
@@ -40,7 +40,7 @@ def by_outermost_point(
     axis, found = axes[min(places)], list(line)
     for (span, _, _), value in reversed(list(zip(numbers, values, strict=True))):
         index = f"{letters[min(places)]}{value - outermost:+}"
-        found[span.start : span.stop] = made(f"{{{index}}}", line[span.start])
+        found[span.start : span.stop] = tokens_for(f"{{{index}}}", line[span.start])
     name = f"{matches[0]['last']}{outermost or ''}" if is_named else str(outermost)
     sentence = f"node {name} is the {'last' if is_high else 'first'} point along {axis}"
     return _without_colons(found, letters, fields), [Face(axis, "high" if is_high else "low")], sentence
@@ -57,7 +57,7 @@ def _node_numbers(line: Statement, fields: Collection[str], dimension: int) -> l
         # u_0 alone may be a constant, and u(0, t) names a face by its place.
         if is_script and k and not (end + 1 < len(line) and line[end + 1].kind == "CARET") and not found:
             continue
-        spans = _items(line, opener, end) if end > opener else [range(opener, opener + 1)]
+        spans = item_spans(line, opener) if end > opener else [range(opener, opener + 1)]
         texts = ["".join(line[j].text for j in span) for span in spans]
         if line[opener].text == "(" and not re.search(r"\b(end|[ijnN]|[nN][xyz])\b|:", " ".join(texts)):
             continue
@@ -69,20 +69,12 @@ def _node_numbers(line: Statement, fields: Collection[str], dimension: int) -> l
     return found
 
 
-def _items(line: Statement, opener: int, closer: int) -> list[range]:
-    spans, start = [], opener + 1
-    for item in split(line[start:closer], lambda token: token.kind == "COMMA"):
-        spans.append(range(start, start + len(item)))
-        start += len(item) + 1
-    return spans
-
-
 def _without_colons(line: Statement, letters: Sequence[str], fields: Collection[str]) -> list[Token]:
     """`u[0, :]` is every point of the face."""
     found = list(line)
     for k in reversed([k for k, token in enumerate(line[:-1]) if token.text in fields and line[k + 1].kind == "OPEN"]):
-        spans = _items(line, k + 1, closing(line, k + 1))[-len(letters) :]
+        spans = item_spans(line, k + 1)[-len(letters) :]
         for span, letter in reversed(list(zip(spans, letters, strict=False))):
             if [line[j].kind for j in span] == ["COLON"]:
-                found[span.start : span.stop] = made(letter, line[span.start])
+                found[span.start : span.stop] = tokens_for(letter, line[span.start])
     return found

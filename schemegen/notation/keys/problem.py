@@ -22,11 +22,11 @@ from schemegen.notation.keys.space import names_a_flux
 from schemegen.notation.parsing.statements import split
 from schemegen.notation.parsing.syntax import Node, chain, parse, sides
 from schemegen.notation.roles.evaluate import Scope, file_name
-from schemegen.notation.roles.numbers import keeping
+from schemegen.notation.roles.numbers import with_named_numbers
 from schemegen.notation.roles.reading import Reading
 from schemegen.notation.roles.source import Source, assignment
 from schemegen.notation.roles.vectors import components
-from schemegen.notation.roles.vocabulary import find_coefficients
+from schemegen.notation.roles.vocabulary import applications, find_coefficients, names_in
 from schemegen.spelling import to_text
 
 _COUNT = r"(\d{1,30}(?:\s*(?:\^|e)\s*\d{1,2})?)"
@@ -47,19 +47,18 @@ def read_problem(source: Source, reading: Reading) -> Problem:
     exact = _data(source.nodes("exact"), scope, fields)
     if any(field.degree or isinstance(value, DataFile) for field, value in exact.items()):
         raise SchemeError("`exact` gives a formula for each field", "Write `exact: u = ...`.", source.place("exact"))
-    steps = source.single("steps")
+    steps, initial = source.single("steps"), [*source.nodes("initial"), *source.nodes("terminal")]
+    _require_first_time(initial, scope, problem)
     problem = replace(
         read_boundary(source.statements("boundary"), reading, problem, source.readings),
-        initial=_data(
-            [*source.nodes("initial"), *source.nodes("terminal")], replace(scope, may_be_random=True), fields
-        ),
+        initial=_data(initial, replace(scope, may_be_random=True), fields),
         is_backward=scope.is_backward,
         exact={field.field: value for field, value in exact.items()},
         steps=count(steps.text, steps.place) if steps else None,
         adapt=_adapt(source.nodes("adapt"), scope),
-        probes=_probes(source.nodes("probes"), keeping(reading.numbers, scope)),
+        probes=_probes(source.nodes("probes"), with_named_numbers(reading.numbers, scope)),
         coefficients=_files_in_formulas(source),
-        snapshots=_snapshots(source, keeping(reading.numbers, scope)),
+        snapshots=_snapshots(source, with_named_numbers(reading.numbers, scope)),
         monitors=tuple(dict.fromkeys(name for entry in source.under("monitors") for name in _monitors(entry))),
         is_single=_is_single(source, reading),
     )
@@ -89,7 +88,7 @@ def _with_data_functions(source: Source, reading: Reading) -> Reading:
     found = find_coefficients(
         [*formulas, *(node for key in ("initial", "terminal", "exact") for node in source.nodes(key))], vocabulary
     )
-    return reading.knowing(coefficients={**vocabulary.coefficients, **found})
+    return reading.with_vocabulary(coefficients={**vocabulary.coefficients, **found})
 
 
 def count(text: str, place: Place) -> int:
@@ -159,6 +158,20 @@ def _grid(entry: Entry, axes: Sequence[Axis]) -> tuple[Axis, ...]:
     if any(axis.count == 1 for axis in found):
         raise SchemeError("a grid needs at least 2 points along each axis", "Give more.", entry.place)
     return found
+
+
+def _require_first_time(nodes: Sequence[Node], scope: Scope, problem: Problem) -> None:
+    """The arguments of `u(x, 0) = ...` say nothing more than the key does."""
+    first = -problem.start if scope.is_backward else problem.start
+    for head, brackets in applications(sides(node)[0] for node in nodes if node.kind == "equation"):
+        others = [item for item in brackets.children if item.text not in scope.axes]
+        times = [scope.expression(item) for item in others if item.kind == "number"]
+        is_other_time = len(others) == 1 and first.is_number and problem.axes and times not in ([], [first])
+        if head.base.text in scope.vocabulary.fields and (is_other_time or (times and "t" in names_in(others))):
+            raise brackets.refusal(
+                f"these are not data for all points at t = {to_text(first)}",
+                "Give the times under `domain`, and a value on a face under `boundary`.",
+            )
 
 
 def _data(nodes: Sequence[Node], scope: Scope, own: Sequence[str]) -> dict[Partial, Any]:

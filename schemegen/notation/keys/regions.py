@@ -12,7 +12,7 @@ from schemegen.model.coordinates import coordinates_in
 from schemegen.model.equations import Equation
 from schemegen.model.problem import Condition, Problem
 from schemegen.model.symbols import COORDINATE, Partial, T
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ def joined(whole: Sequence[Condition], parts: Sequence[OnRegion], problem: Probl
     for face, field in dict.fromkeys((part.condition.face, part.condition.field) for part in parts):
         own = [part for part in parts if (part.condition.face, part.condition.field) == (face, field)]
         others = [each for each in whole if (each.face, each.field) == (face, field)]
-        where, place = f"{face.axis} = {to_text(problem.position(face))}", own[0].condition.equation.place
+        where, place = face_text(face, problem), own[0].condition.equation.place
         regions = [part.region.subs(COORDINATE[face.axis], problem.position(face)) for part in own]
         if not others and not _cover(sp.Or(*regions), problem):
             remedy = f"Add one without `where`, such as `{field}_{face.axis} = 0 at {where}`."

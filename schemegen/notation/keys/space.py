@@ -23,19 +23,19 @@ _FLUX_NAMES = {name: name for name in FLUXES} | {"llf": "rusanov", "locallaxfrie
 _WENO_NAMES = ("weno5", "weno", "weno5js")
 
 
-def squashed(tokens: Statement) -> str:
+def bare_name(tokens: Statement) -> str:
     words = [token.text.lower() for token in tokens if token.kind in ("NAME", "NUMBER")]
     return "".join(word for word in words if word not in ("method", "scheme", "splitting"))
 
 
 def names_a_flux(tokens: Statement) -> bool:
-    return squashed(tokens).startswith((*_FLUX_NAMES, *_WENO_NAMES))
+    return bare_name(tokens).startswith((*_FLUX_NAMES, *_WENO_NAMES))
 
 
 def _flux(tokens: Statement, scope: Scope) -> SpaceDiscretisation | None:
     """`rusanov`, `hll(minmod)`, `weno5`."""
     bracket = next((k for k, token in enumerate(tokens) if token.kind == "OPEN"), len(tokens))
-    name = squashed(tokens[:bracket]).removesuffix("flux")
+    name = bare_name(tokens[:bracket]).removesuffix("flux")
     if name in _WENO_NAMES and not tokens[bracket:]:
         return SpaceDiscretisation(family="rusanov", reconstruction=WENO5)
     if name not in _FLUX_NAMES:
@@ -53,9 +53,9 @@ def _reconstruction(tokens: Statement, scope: Scope) -> Reconstruction:
         ratio = Node("name", place, RATIO.name)
         plain = replace(scope, keeps_calls=False).binding({RATIO.name: RATIO})
         return Limited(text, plain.value(Node("call", place, text, (ratio,))))
-    if squashed(tokens) in _WENO_NAMES:
+    if bare_name(tokens) in _WENO_NAMES:
         return WENO5
-    if (name := functions.builtin(squashed(tokens)) or functions.builtin(text)) in functions.LIMITERS:
+    if (name := functions.builtin(bare_name(tokens)) or functions.builtin(text)) in functions.LIMITERS:
         return Limited(name, functions.LIMITERS[name])
     raise SchemeError(
         f"unknown reconstruction {text}",
@@ -65,11 +65,14 @@ def _reconstruction(tokens: Statement, scope: Scope) -> Reconstruction:
 
 
 def read_space(lines: Sequence[Statement], reading: Reading) -> SpaceDiscretisation:
-    space = SpaceDiscretisation()
+    space, families = SpaceDiscretisation(), set[str]()
     rules = {}
     for item in (item for line in lines for item in split(line, lambda token: token.kind == "COMMA")):
         if (family := _family(item, space) or _flux(item, reading.scope)) is not None:
-            space = family
+            space, families = family, families | ({family.family} if not item[0].is_word("order") else set())
+            if len(families) > 1:
+                remedy = "Name one, and give a rule for each exception: `u_x = backward(u, x)`."
+                raise SchemeError("there are two methods for all derivatives", remedy, place_of(item))
             continue
         left, *right = split(item, lambda token: token.kind == "EQUALS")
         if not right:
@@ -93,7 +96,7 @@ def read_space(lines: Sequence[Statement], reading: Reading) -> SpaceDiscretisat
 def _family(tokens: Statement, space: SpaceDiscretisation) -> SpaceDiscretisation | None:
     """`spectral`, `central(order=4)`, `order 4`."""
     words = "|".join((*FAMILIES, "centred", "centered", "fourier"))
-    match = re.fullmatch(rf"({words})?(?:differences?)?(?:(?:order)?(\d{{1,2}}))?", squashed(tokens))
+    match = re.fullmatch(rf"({words})?(?:differences?)?(?:(?:order)?(\d{{1,2}}))?", bare_name(tokens))
     if not match or not match[0] or (not match[1] and not tokens[0].is_word("order")):
         return None
     family = {"centred": "central", "centered": "central", "fourier": "spectral"}.get(match[1], match[1])

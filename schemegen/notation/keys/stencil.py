@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from schemegen.errors import Place, SchemeError
-from schemegen.notation.entries import Entry, marked_text
+from schemegen.notation.entries import Entry, marked_text, rewritten
 
 _EQUALS = re.compile(r"(?<![<>!=])=(?!\s*[-+]?\d+\s*[,)}])|≈|≃|≅|\\(?:thick)?approx|\\simeq|\\cong|~=")
 _ORDER_TERM = re.compile(r"\+\s*(\\mathcal\s*\{O\}|O)\s*(\\left)?\(.*\)[\s$.]*$")
@@ -38,15 +38,13 @@ def as_euler_step(entries: Sequence[Entry]) -> list[Entry] | None:
     if not field:
         remedy = "Write it in grid values, as in `stencil: (u[j+1] - u[j-1])/(2*dx)`."
         raise SchemeError("the stencil holds no neighbouring value", remedy, given[0].place)
-    right = [
-        _written(_BASE.sub("x", marked_text(each)), each) if _BASE.search(marked_text(each)) else each for each in right
-    ]
+    right = [rewritten(e, _BASE.sub("x", marked_text(e))) if _BASE.search(marked_text(e)) else e for e in right]
     if tail := _ORDER_TERM.search(marked_text(right[-1])):
         right[-1] = replace(right[-1], length=tail.start())
     if primes := _PRIMES.match(named):
-        left = [_written(f"{primes[1]}_{'x' * (len(primes[2]) + primes[2].count('″'))}", left[0])]
-    step = Entry("scheme", (_written(f"forward({field[1]}, t) =", right[0]), *right))
-    pde = [Entry("pde", (_written(f"{field[1]}_t =", left[0]), *left))] if left else []
+        left = [rewritten(left[0], f"{primes[1]}_{'x' * (len(primes[2]) + primes[2].count('″'))}")]
+    step = Entry("scheme", (rewritten(right[0], f"forward({field[1]}, t) ="), *right))
+    pde = [Entry("pde", (rewritten(left[0], f"{field[1]}_t ="), *left))] if left else []
     return [*pde, *(step if entry is given[0] else entry for entry in entries)]
 
 
@@ -61,7 +59,3 @@ def _sides(lines: list[Place]) -> tuple[list[Place], list[Place]]:
             after = replace(line, column=line.column + found.end(), length=line.length - found.end())
             return [*lines[:k], before], [after, *lines[k + 1 :]]
     return [], lines
-
-
-def _written(text: str, near: Place) -> Place:
-    return replace(near, text=text, column=0, length=len(text))

@@ -9,7 +9,7 @@ from sympy.core.function import AppliedUndef
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.symbols import SPACE_AXES, GridValue
-from schemegen.notation.entries import Entry, marked_text
+from schemegen.notation.entries import Entry, marked_text, rewritten
 from schemegen.notation.parsing.statements import statements
 from schemegen.notation.parsing.syntax import parse_one
 from schemegen.notation.roles.evaluate import Scope
@@ -19,7 +19,7 @@ from schemegen.notation.roles.vocabulary import Vocabulary, applications
 def without_formula(step: Sequence[Entry]) -> list[Entry]:
     """The entries of the stencil's Euler step, with nothing on its right side."""
     scheme = _scheme(step)
-    zero = replace(scheme.lines[1], text="0", column=0, length=1)
+    zero = rewritten(scheme.lines[1], "0")
     return [replace(entry, lines=(entry.lines[0], zero)) if entry is scheme else entry for entry in step]
 
 
@@ -30,7 +30,7 @@ def with_formula(declaration: Declaration, step: Sequence[Entry]) -> Declaration
     index = rf"(?<!\w){re.escape(field)}(?:\[[ijk]([^\],]*)\]|_\{{[ijk]([^}},]*)\}}|_[ijk]\b)"
     spacing = "h" if re.search(r"(?<![A-Za-z])h(?!\w)", text) else "dx"
     text = re.sub(index, lambda value: f"{field}(x + (0{value[1] or value[2] or ''})*{spacing})", text)
-    place = replace(scheme.lines[1], text=text, column=0, length=len(text))
+    place = rewritten(scheme.lines[1], text)
     node = parse_one(statements([replace(scheme, lines=(place,))])[0])
     count = max((len(brackets.children) for head, brackets in applications([node]) if head.text == field), default=0)
     axes = tuple(SPACE_AXES[:count])

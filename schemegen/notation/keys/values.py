@@ -13,7 +13,7 @@ from schemegen.notation.entries import suggestion
 from schemegen.notation.keys.files import data_file
 from schemegen.notation.parsing.statements import statements
 from schemegen.notation.parsing.syntax import Node, parse
-from schemegen.notation.roles.numbers import keeping
+from schemegen.notation.roles.numbers import with_named_numbers
 from schemegen.notation.roles.reading import Reading
 from schemegen.notation.roles.source import Source, assignment, is_formula
 from schemegen.notation.roles.vocabulary import names_in
@@ -21,7 +21,7 @@ from schemegen.spelling import to_text
 
 
 def read_values(source: Source, reading: Reading, declaration: Declaration) -> Declaration:
-    scope = keeping(reading.numbers, reading.scope)
+    scope = with_named_numbers(reading.numbers, reading.scope)
     counts = {"steps", *(axis.count_symbol.name for axis in declaration.problem.axes)}
     known = counts | _used_names(source, declaration)
     for entry in source.under("values"):

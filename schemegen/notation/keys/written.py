@@ -11,15 +11,15 @@ from schemegen.model.symbols import COORDINATE, DT, SPACE_AXES, STEP, GridValue,
 from schemegen.notation.parsing.array_code import for_one_point
 from schemegen.notation.parsing.syntax import Node, parse, sides
 from schemegen.notation.roles import calculus, code, conventions
-from schemegen.notation.roles.candidates import Candidate, Written
+from schemegen.notation.roles.candidates import Candidate, WrittenScheme
 from schemegen.notation.roles.choice import choose
 from schemegen.notation.roles.conventions import Convention
 from schemegen.notation.roles.grid_names import USUAL_LETTERS, find_aliases, find_indices, with_grid_names
-from schemegen.notation.roles.numbers import keeping
+from schemegen.notation.roles.numbers import with_named_numbers
 from schemegen.notation.roles.reading import Reading
 from schemegen.notation.roles.resolve import resolve, value_names, value_nodes
-from schemegen.notation.roles.source import VECTOR_OPERATORS, Source
-from schemegen.notation.roles.vocabulary import RESERVED, Vocabulary
+from schemegen.notation.roles.source import Source
+from schemegen.notation.roles.vocabulary import RESERVED, VECTOR_OPERATORS, Vocabulary
 from schemegen.spelling import to_text
 
 _DELTAS = {
@@ -47,15 +47,8 @@ def read_written(source: Source, vocabulary: Vocabulary, axes: tuple[str, ...]) 
         raised=frozenset(index.letter for index in indices if index.raised),
     )
     vocabulary = conventions.with_step_letters(with_grid_names(equations, vocabulary, axes or ("x",)))
-    written = Written(
-        source,
-        equations,
-        vocabulary,
-        axes,
-        find_aliases(equations, vocabulary),
-        in_pde,
-        _counted(equations, vocabulary, in_pde),
-    )
+    aliases, counted = find_aliases(equations, vocabulary), _counted(equations, vocabulary, in_pde)
+    written = WrittenScheme(source, equations, vocabulary, axes, aliases, in_pde, counted)
     resolved = [resolve(equation, vocabulary) for equation in equations]
     for left, _ in map(sides, resolved):
         if left.kind == "name" and not vocabulary.is_on_grid(left.text):
@@ -78,39 +71,24 @@ def read_written(source: Source, vocabulary: Vocabulary, axes: tuple[str, ...]) 
     if len(axes) > 1 and not any(STEP[axis].name in value_names(equations, vocabulary) for axis in axes[1:]):
         tiers += [[replace(each, has_one_space_step=True) for each in tier] for tier in tiers[:3]]
     # Marching along a space axis with no step of its own, one h serves for both.
-    if "t" in source.entries[0].renaming.slots.values() and value_names(equations, vocabulary) & {
-        "h",
-        "dt",
-        "k",
-        "tau",
-    } - vocabulary.letters == {"h"}:
+    letters = value_names(equations, vocabulary) & {"h", "dt", "k", "tau"} - vocabulary.letters
+    if "t" in source.entries[0].renaming.slots.values() and letters == {"h"}:
         lone = [[each for each in tier if each.steps == {"h": axes[0]}] for tier in tiers]
         tiers = [*([replace(each, has_one_step=True) for each in tier] for tier in lone if tier), *tiers]
-    chosen, alternatives = code.with_sweeps(
-        written,
-        code.with_own_numbers(written, choose(written, tiers)),
-        is_sliced=any(t.kind == "COLON" for s in given for t in s),
-    )
+    chosen = code.with_own_numbers(written, choose(written, tiers))
+    chosen, alternatives = code.with_sweeps(written, chosen, any(t.kind == "COLON" for s in given for t in s))
     chosen, others = code.with_staggering(written, chosen)
     source.readings.extend(dict.fromkeys(_describe(written, chosen)))
     constant = {name: f for name, f in chosen.reading.numbers.items() if not f.has(Partial, *COORDINATE.values())}
-    shown = written.read(keeping(constant, chosen.reading.on_grid), chosen.convention)
+    shown = written.read(with_named_numbers(constant, chosen.reading.on_grid), chosen.convention)
     step, scope = chosen.declaration.step, replace(chosen.reading.on_grid, keeps_calls=True)
     if vocabulary.defines_functions:
         step = with_calls_of(step, lambda: written.step(written.read(scope, chosen.convention), chosen.reading))
-    typed = (
-        token.text
-        for key in ("scheme", "let", "pde")
-        for s in source.statements(key)
-        for token in s
-        if token.kind == "NUMBER"
-    )
-    step = replace(
-        step, has_exact_decimals=all(len(n.partition("e")[0].replace(".", "").strip("0")) < 4 for n in typed)
-    )
-    return chosen.reading, replace(
-        chosen.declaration, step=step, as_read=tuple(shown), alternatives=(*alternatives, *others)
-    )
+    tokens = (token for key in ("scheme", "let", "pde") for each in source.statements(key) for token in each)
+    digits = (token.text.partition("e")[0].replace(".", "").strip("0") for token in tokens if token.kind == "NUMBER")
+    step = replace(step, has_exact_decimals=all(len(each) < 4 for each in digits))
+    alternatives = (*alternatives, *others)
+    return chosen.reading, replace(chosen.declaration, step=step, as_read=tuple(shown), alternatives=alternatives)
 
 
 def _with_indexed_axes(source: Source, axes: tuple[str, ...], letters: Collection[str]) -> tuple[str, ...]:
@@ -147,19 +125,13 @@ def _counted(equations: Sequence[Node], vocabulary: Vocabulary, in_pde: Collecti
     return {c: int(less_one.count(c) == sum(n.kind == "name" and n.text == c for n in nodes)) for c in sorted(letters)}
 
 
-def _tiers(written: Written, roles: Sequence[Sequence[Mapping[str, str]]]) -> Iterator[list[Convention]]:
+def _tiers(written: WrittenScheme, roles: Sequence[Sequence[Mapping[str, str]]]) -> Iterator[list[Convention]]:
     vocabulary, axes = written.vocabulary, written.axes or ("x",)
     own = value_names(written.equations, vocabulary)
     definitions = [each for each in vocabulary.definitions.values() if not each.arguments]
     names = own | value_names([each.body for each in definitions], vocabulary)
-    taken = {
-        *RESERVED,
-        *written.in_pde,
-        *vocabulary.definitions,
-        *vocabulary.coefficients,
-        *vocabulary.grid_names,
-        *written.counted,
-    }
+    taken = {*RESERVED, *written.in_pde, *written.counted}
+    taken |= {*vocabulary.definitions, *vocabulary.coefficients, *vocabulary.grid_names}
     deltas = [name for name in names - taken if calculus.is_delta(name) and not vocabulary.knows(name)]
     unknown = sorted(names - taken - {*deltas, *vocabulary.fields})
     if written.source.under("pde"):
@@ -171,7 +143,7 @@ def _tiers(written: Written, roles: Sequence[Sequence[Mapping[str, str]]]) -> It
         yield [Convention(*choice) for choice in product(*tier)]
 
 
-def _describe(written: Written, chosen: Candidate) -> Iterator[str]:
+def _describe(written: WrittenScheme, chosen: Candidate) -> Iterator[str]:
     reading, convention = chosen.reading, chosen.convention
     if not convention.is_usual(chosen.declaration.axes):
         roles = (f"{letter} counts {'time' if axis == 't' else axis}" for letter, axis in convention.indices.items())

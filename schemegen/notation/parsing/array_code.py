@@ -12,7 +12,7 @@ from dataclasses import replace
 from schemegen.errors import SchemeError
 from schemegen.notation.parsing.program.lines import ONE_NODE
 from schemegen.notation.parsing.statements import Statement, place_of, split
-from schemegen.notation.parsing.tokens import Token, closing, made
+from schemegen.notation.parsing.tokens import Token, closing, item_spans, spans, tokens_for
 
 Bound = Counter[str]
 """A sum of names, and of a whole number under the key "1"."""
@@ -43,9 +43,9 @@ def for_one_point(
 
 def _counters(line: Statement) -> list[str]:
     """The letters of `u[n+1,i] = ...`."""
-    spans = _parted(line, 1, closing(line, 1)) if line[1:] and line[1].kind == "OPEN" else []
-    is_plain = all(span and line[span.start].kind == "NAME" and not _colons(line, span) for span in spans)
-    return [line[span.start].text for span in spans] if is_plain else []
+    own = item_spans(line, 1) if line[1:] and line[1].kind == "OPEN" else []
+    is_plain = all(span and line[span.start].kind == "NAME" and not _colons(line, span) for span in own)
+    return [line[span.start].text for span in own] if is_plain else []
 
 
 def _with_whole_names(lines: Sequence[Statement]) -> list[Statement]:
@@ -68,7 +68,15 @@ def _assignments(line: Statement) -> Iterator[Statement]:
     """`u += v` in full, and `a, b = b, a` by way of copies."""
     for k, token in enumerate(line[:-1]):
         if token.kind in ("SIGN", "STAR", "SLASH") and line[k + 1].kind == "EQUALS" and token.touches(line[k + 1]):
-            yield [*line[:k], line[k + 1], *line[:k], token, *made("(", token), *line[k + 2 :], *made(")", token)]
+            yield [
+                *line[:k],
+                line[k + 1],
+                *line[:k],
+                token,
+                *tokens_for("(", token),
+                *line[k + 2 :],
+                *tokens_for(")", token),
+            ]
             return
     sides = [
         split(side, lambda token: token.kind == "COMMA") for side in split(line, lambda token: token.kind == "EQUALS")
@@ -76,9 +84,9 @@ def _assignments(line: Statement) -> Iterator[Statement]:
     if len(sides) != 2 or len(sides[0]) != len(sides[1]) or len(sides[0]) == 1:
         yield line
         return
-    copies = [made(f"swapped{k}", target[0]) for k, target in enumerate(sides[0])]
+    copies = [tokens_for(f"swapped{k}", target[0]) for k, target in enumerate(sides[0])]
     for left, right in (*zip(copies, sides[1], strict=True), *zip(sides[0], copies, strict=True)):
-        yield [*left, *made("=", left[0]), *right]
+        yield [*left, *tokens_for("=", left[0]), *right]
 
 
 def _without_wrapping(line: Statement) -> Statement:
@@ -124,17 +132,12 @@ def _with_powers(line: Statement, own: Collection[str], readings: list[str]) -> 
     found: Statement = []
     for token, after in zip(line, [*(each.text for each in line[1:]), ""], strict=True):
         power = re.fullmatch(r"(d[txyz]|h)([2-4])", token.text)
-        if (
-            power
-            and token.kind == "NAME"
-            and token.text not in own
-            and power[1] not in {*own} - {"dt", "dx", "dy", "dz"}
-        ):
-            found += made(("({}^{})" if after in ("^", "**") else "{}^{}").format(*power.groups()), token)
+        if power and token.kind == "NAME" and token.text not in own and not (power[1] == "h" and "h" in own):
+            found += tokens_for(("({}^{})" if after in ("^", "**") else "{}^{}").format(*power.groups()), token)
             sentence = f"{token.text} is {power[1]}^{power[2]}"
             readings += [sentence] * (sentence not in readings)
         elif found and re.fullmatch("d[txyz]", found[-1].text) and token.kind == "NUMBER" and found[-1].touches(token):
-            found += [*made("^", token), token]
+            found += [*tokens_for("^", token), token]
         else:
             found.append(token)
     return found
@@ -166,7 +169,7 @@ def _with_subscripts(line: Statement, fields: Collection[str], readings: list[st
         if match is None:
             found.append(token)
         elif start <= match.start():
-            found += made(
+            found += tokens_for(
                 f"{place.text[start : match.start()]} {match[1]}[{','.join(filter(None, match.groups()[1:]))}]", token
             )
     return found
@@ -175,20 +178,24 @@ def _with_subscripts(line: Statement, fields: Collection[str], readings: list[st
 def _with_target_sliced(line: Statement, fields: Collection[str], before: Sequence[Statement]) -> Statement:
     """A last line such as `new = u[1:-1] + ...` is for the points of its commonest slice, or else of the middle one."""
     openers = [k for k in range(3, len(line)) if line[k].kind == "OPEN" and line[k - 1].kind == "NAME"]
-    groups = [[span for span in _parted(line, k, closing(line, k)) if _colons(line, span)] for k in openers]
-    heads = {k - 1 for k, spans in zip(openers, groups, strict=True) if spans}
+    groups = [[span for span in item_spans(line, k) if _colons(line, span)] for k in openers]
+    heads = {k - 1 for k, own in zip(openers, groups, strict=True) if own}
     made_before = {each[0].text for each in before if any(token.kind == "COLON" for token in each)}
     is_placed = any(t.text in made_before or (t.text in fields and k not in heads) for k, t in enumerate(line) if k)
     if not heads or line[1].kind != "EQUALS" or is_placed:
         return line
     first = int(line[min(heads) + 1].text == "(" or any(token.text == "end" for token in line))
     starts = []
-    for spans in zip(*filter(None, groups), strict=False):
-        counts = Counter(_ends(line, span, first)[0]["1"] for span in spans)
+    for own in zip(*filter(None, groups), strict=False):
+        counts = Counter(_ends(line, span, first)[0]["1"] for span in own)
         commonest = [start for start, count in counts.items() if count == max(counts.values())]
         starts.append(commonest[0] if len(commonest) == 1 else (min(counts) + max(counts)) // 2)
     opener, closer = "()" if first else "[]"
-    return [line[0], *made(f"{opener}{','.join(f'{start}:last' for start in starts)}{closer}", line[0]), *line[1:]]
+    return [
+        line[0],
+        *tokens_for(f"{opener}{','.join(f'{start}:last' for start in starts)}{closer}", line[0]),
+        *line[1:],
+    ]
 
 
 def _without_slices(
@@ -202,10 +209,9 @@ def _without_slices(
 
     A slice takes its letter from the `counters` of the statements for one point, if they have as many indices.
     """
-    groups = [(k, closing(line, k)) for k in range(1, len(line)) if line[k].kind == "OPEN"]
-    items = {k: _parted(line, k, end) for k, end in groups}
-    sliced = {k: [span for span in spans if _colons(line, span)] for k, spans in items.items()}
-    sliced = {k: spans for k, spans in sliced.items() if spans}
+    items = {k: item_spans(line, k) for k in range(1, len(line)) if line[k].kind == "OPEN"}
+    sliced = {k: [span for span in own if _colons(line, span)] for k, own in items.items()}
+    sliced = {k: own for k, own in sliced.items() if own}
     if not sliced:
         held = [ranks[token.text] for token in line[2:] if token.text in ranks]
         ranks |= {line[0].text: max(held)} if held and line[1].kind == "EQUALS" else {}
@@ -215,7 +221,7 @@ def _without_slices(
             "a slice of a formula is not supported", "Give the formula a name first.", line[loose[0]].place
         )
     rank = max(map(len, sliced.values()))
-    opener = next(k for k, spans in sliced.items() if len(spans) == rank)
+    opener = next(k for k, own in sliced.items() if len(own) == rank)
     beside = counters.get(len(items[opener]), ())
     names = [letter for letter, span in zip(beside, items[opener], strict=False) if span in sliced[opener]]
     names = names or sorted(letters[:rank])
@@ -225,24 +231,24 @@ def _without_slices(
     origins = [start for start, _ in left] or [Counter({"1": first})] * rank
     lengths: dict[tuple[int, str], Bound] = {}
     edits: list[tuple[int, int, Statement]] = []
-    for opener, spans in sliced.items():
+    for opener, own in sliced.items():
         # Two fields may be staggered, and then differ in length.
         array = line[opener - 1].text if line[opener - 1].text in fields and line[0].text in fields else ""
-        for axis, span in enumerate(spans):
+        for axis, span in enumerate(own):
             start, stop = _ends(line, span, first)
             offset, length = _minus(start, origins[axis]), _minus(stop, start)
             is_own_size = line[opener - 1].text in ranks or ranks.get(line[0].text)
             usual = length if is_own_size else lengths.setdefault((axis, array), length)
             is_comparable = usual.keys() - {"1"} == length.keys() - {"1"}
-            if offset.keys() - {"1"} or len(spans) != rank or (is_comparable and usual != length):
+            if offset.keys() - {"1"} or len(own) != rank or (is_comparable and usual != length):
                 remedy = "Give every slice the length of the one on the left, or write the update of one point."
                 raise SchemeError("this slice does not fit the others", remedy, place_of(line[span.start : span.stop]))
-            edits.append((span.start, span.stop, made(f"{names[axis]}{offset['1']:+}", line[span.start])))
+            edits.append((span.start, span.stop, tokens_for(f"{names[axis]}{offset['1']:+}", line[span.start])))
     for k, token in enumerate(line):
         is_bare = token.text in ranks and k and (k + 1 == len(line) or line[k + 1].kind != "OPEN")
         if is_bare or (k == 0 and is_whole):
             shifts = (f"{name}{first - origin['1']:+}" for name, origin in zip(names, origins, strict=True))
-            edits.append((k + 1, k + 1, made(f"[{','.join(shifts)}]", token)))
+            edits.append((k + 1, k + 1, tokens_for(f"[{','.join(shifts)}]", token)))
     ranks |= {line[0].text: rank} if is_whole else {}
     found = list(line)
     for begin, end, tokens in sorted(edits, key=lambda edit: -edit[0]):
@@ -250,17 +256,8 @@ def _without_slices(
     return found
 
 
-def _parted(line: Statement, opener: int, closer: int) -> list[range]:
-    cuts, k = [opener], opener + 1
-    while k < closer:
-        cuts += [k] if line[k].kind == "COMMA" else []
-        k = (closing(line, k) if line[k].kind == "OPEN" else k) + 1
-    return [range(a + 1, b) for a, b in zip(cuts, [*cuts[1:], closer], strict=True)]
-
-
 def _colons(line: Statement, span: range) -> list[int]:
-    depths = [sum((t.kind == "OPEN") - (t.kind == "CLOSE") for t in line[span.start : k]) for k in span]
-    return [k for k, depth in zip(span, depths, strict=True) if line[k].kind == "COLON" and not depth]
+    return [each.stop for each in spans(line, "COLON", start=span.start, stop=span.stop)[:-1]]
 
 
 def _ends(line: Statement, span: range, first: int) -> tuple[Bound, Bound]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from schemegen.errors import MAX_REACH, SchemeError
-from schemegen.notation.parsing.tokens import Token, closing, made
+from schemegen.notation.parsing.tokens import Token, closing, spans, tokens_for
 
 
 def with_fractions(tokens: Sequence[Token]) -> list[Token]:
@@ -16,11 +16,11 @@ def with_fractions(tokens: Sequence[Token]) -> list[Token]:
             raise SchemeError("\\over stands in no braces", "Write {a \\over b}, or \\frac{a}{b}.", found[bar].place)
         start, end, at = groups[-1], closing(found, groups[-1]), found[bar]
         found[start + 1 : end] = [
-            *made(r"\frac{", at),
+            *tokens_for(r"\frac{", at),
             *found[start + 1 : bar],
-            *made("}{", at),
+            *tokens_for("}{", at),
             *found[bar + 1 : end],
-            *made("}", at),
+            *tokens_for("}", at),
         ]
     return found
 
@@ -32,30 +32,23 @@ def with_matrices(tokens: Sequence[Token]) -> list[Token]:
         end = closing(found, start)
         inside, at = found[start + 1 : end], found[start]
         if end < len(found) and any(token.kind in ("BREAK", "COLUMN") for token in inside):
-            rows = [_cells(row) for row in _parted(inside, "BREAK") if row]
+            rows = [_cells(row) for row in _split(inside, "BREAK") if row]
             is_column = all(len(row) == 1 for row in rows)
             cells = [
-                _joined(row, at) if is_column else [*made("[", at), *_joined(row, at), *made("]", at)] for row in rows
+                _joined(row, at) if is_column else [*tokens_for("[", at), *_joined(row, at), *tokens_for("]", at)]
+                for row in rows
             ]
             found[start + 1 : end] = _joined(cells, at)
     return [token for token in found if token.kind != "COLUMN"]
 
 
-def _parted(tokens: Sequence[Token], *kinds: str) -> list[list[Token]]:
-    parts: list[list[Token]] = [[]]
-    depth = 0
-    for token in tokens:
-        depth += (token.kind == "OPEN") - (token.kind == "CLOSE")
-        if depth == 0 and token.kind in kinds:
-            parts.append([])
-        else:
-            parts[-1].append(token)
-    return parts
+def _split(tokens: Sequence[Token], *kinds: str) -> list[list[Token]]:
+    return [list(tokens[span.start : span.stop]) for span in spans(tokens, *kinds)]
 
 
 def _cells(row: list[Token]) -> list[list[Token]]:
     """Where nothing else parts them, a space does, if it stands before a value or its sign and after a value."""
-    if len(cells := _parted(row, "COLUMN", "COMMA")) > 1 or any("\\" in token.place.text for token in row):
+    if len(cells := _split(row, "COLUMN", "COMMA")) > 1 or any("\\" in token.place.text for token in row):
         return cells
     marked: list[Token] = []
     for k, token in enumerate(row):
@@ -65,11 +58,11 @@ def _cells(row: list[Token]) -> list[list[Token]]:
         if k and row[k - 1].ends_operand and is_value and not row[k - 1].touches(token):
             marked.append(replace(token, kind="COMMA"))
         marked.append(token)
-    return _parted(marked, "COMMA")
+    return _split(marked, "COMMA")
 
 
 def _joined(parts: Sequence[list[Token]], at: Token) -> list[Token]:
-    return [token for part in parts for token in (*made(",", at), *part)][1:]
+    return [token for part in parts for token in (*tokens_for(",", at), *part)][1:]
 
 
 def with_sums(tokens: Sequence[Token]) -> list[Token]:
@@ -88,9 +81,11 @@ def with_sums(tokens: Sequence[Token]) -> list[Token]:
             end = (closing(found, end) if found[end].kind == "OPEN" else end) + 1
         at = found[start]
         terms = [
-            each for value in values for each in (*made("+", at), *_term(found[position + 1 : end], letter, value))
+            each
+            for value in values
+            for each in (*tokens_for("+", at), *_term(found[position + 1 : end], letter, value))
         ]
-        found[start:end] = [*made("(", at), *terms[1:], *made(")", at)]
+        found[start:end] = [*tokens_for("(", at), *terms[1:], *tokens_for(")", at)]
     return found
 
 
@@ -115,8 +110,8 @@ def _term(tokens: list[Token], letter: str, value: int) -> list[Token]:
         forms = {("_", letter): value, ("_", "{", letter, "}"): value, ("_", "{", "|", letter, "|", "}"): abs(value)}
         form = next((form for form in forms if tuple(text[k : k + len(form)]) == form), None)
         if form:
-            term += made(f"_{forms[form]}".replace("-", "m"), tokens[k])
+            term += tokens_for(f"_{forms[form]}".replace("-", "m"), tokens[k])
         else:
-            term += made(f"({value})", tokens[k]) if text[k] == letter else [tokens[k]]
+            term += tokens_for(f"({value})", tokens[k]) if text[k] == letter else [tokens[k]]
         k += len(form) if form else 1
     return term

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from schemegen.errors import MAX_DIGITS, Place, SchemeError
 
@@ -228,7 +229,7 @@ def _pieces(text: str) -> list[Piece]:
     return found
 
 
-def made(text: str, at: Token) -> list[Token]:
+def tokens_for(text: str, at: Token) -> list[Token]:
     """Tokens that stand for this one."""
     return [Token(kind, word, at.place) for kind, word in _pieces(text)]
 
@@ -241,6 +242,20 @@ def closing(tokens: Sequence[Token], opener: int) -> int:
         if depth == 0:
             return k
     return len(tokens)
+
+
+def spans(tokens: Sequence[Token], *separators: str, start: int = 0, stop: int | None = None) -> list[range]:
+    """The stretches between tokens of these kinds that stand outside all brackets."""
+    cuts, k, stop = [start - 1], start, len(tokens) if stop is None else stop
+    while k < stop:
+        cuts += [k] * (tokens[k].kind in separators)
+        k = (closing(tokens, k) if tokens[k].kind == "OPEN" else k) + 1
+    return [range(a + 1, b) for a, b in pairwise([*cuts, stop])]
+
+
+def item_spans(tokens: Sequence[Token], opener: int) -> list[range]:
+    """Of the items in the brackets that open here."""
+    return spans(tokens, "COMMA", start=opener + 1, stop=closing(tokens, opener))
 
 
 def tokenize(line: Place, words: Collection[str] = ()) -> Iterator[Token]:

@@ -10,6 +10,7 @@ import sympy as sp
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import PDE
 from schemegen.model.symbols import DT, STEP, Partial, expand_diffs
+from schemegen.model.terms import by_partials
 from schemegen.taylor.limit import leading_residuals
 from schemegen.taylor.smooth import without_guards
 from schemegen.work import charge
@@ -50,11 +51,11 @@ def _ratio_values(
     found: Sequence[sp.Expr], rules: Rules, unknown: Sequence[sp.Symbol]
 ) -> list[dict[sp.Symbol, sp.Expr]]:
     """Those without a minus sign come first."""
-    wanted = {monomial for right in rules.values() for monomial in _coefficients(right)}
+    wanted = {monomial for right in rules.values() for monomial in by_partials(sp.expand(right))}
     conditions = [
         sp.numer(sp.together(coefficient))
         for residual in found
-        for monomial, coefficient in _coefficients(residual.xreplace(rules)).items()
+        for monomial, coefficient in by_partials(sp.expand(residual.xreplace(rules))).items()
         if monomial in wanted and coefficient.has(*unknown)
     ]
     symbols = [symbol for symbol in unknown if any(condition.has(symbol) for condition in conditions)]
@@ -81,14 +82,6 @@ def is_mesh_ratio(value: sp.Expr, pde: PDE) -> bool:
         for partial in right.atoms(Partial)
     }
     return bool(factor.is_Rational and factor.p == 1 and powers.get(DT, 0) > 0 and in_space / powers[DT] in balances)
-
-
-def _coefficients(expression: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    found: dict[sp.Expr, sp.Expr] = {}
-    for term in sp.Add.make_args(sp.expand(expression)):
-        coefficient, monomial = term.as_independent(Partial, as_Add=False)
-        found[monomial] = found.get(monomial, 0) + coefficient
-    return found
 
 
 def _lowest_term(expression: sp.Expr, *small: sp.Symbol) -> sp.Expr:

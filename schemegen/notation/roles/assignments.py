@@ -52,11 +52,8 @@ def run(statements: Sequence[Equation], sweeps: Sequence[Sweep | None], solved: 
         arrays = {}
         for read in grid_values(value):
             writers = [j for j in in_loop if targets[j].field == read.field and j not in copies]
-            side = (
-                next((read.along(axis) * direction for axis, direction in sweep[1] if read.along(axis)), 0)
-                if sweep
-                else 0
-            )
+            shifts = (read.along(axis) * direction for axis, direction in (sweep[1] if sweep else ()))
+            side = next(filter(None, shifts), 0)
             if solved[k] and read.field == target.field:
                 arrays[read] = GridValue(f"{target.field}#{k}", 0, read.offset)
                 continue

@@ -36,7 +36,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenScheme:
     """What is known of the scheme before any convention is chosen."""
 
     source: Source
@@ -52,15 +52,8 @@ class Written:
     def under(self, convention: Convention, ratios: Mapping[sp.Symbol, sp.Expr] | None = None) -> Candidate:
         vocabulary = self.vocabulary
         axes = self.axes or tuple(axis for axis in SPACE_AXES if axis in ("x", *convention.indices.values()))
-        reading = read_under(
-            convention,
-            self.source,
-            vocabulary,
-            axes,
-            self.aliases if convention.levels is None else {},
-            ratios,
-            self.counted,
-        )
+        aliases = self.aliases if convention.levels is None else {}
+        reading = read_under(convention, self.source, vocabulary, axes, aliases, ratios, self.counted)
         equations = self.read(reading.on_grid, convention)
         residuals = [equation.residual for equation in equations]
         is_square = "h" in convention.steps or convention.has_one_space_step
@@ -98,12 +91,8 @@ class Written:
         statements, vocabulary = self._statements(scope), self.vocabulary
         sweeps = [self.sweep(each, convention, k) if convention.sweeps else None for k, each in enumerate(statements)]
         names = Names([*vocabulary.symbols, *vocabulary.definitions, *vocabulary.grid_names, *vocabulary.fields])
-        return assignments.with_levels(
-            assignments.run(statements, sweeps, list(map(self._is_solved, statements))),
-            vocabulary.fields,
-            convention.levels or (),
-            names,
-        )
+        done = assignments.run(statements, sweeps, list(map(self._is_solved, statements)))
+        return assignments.with_levels(done, vocabulary.fields, convention.levels or (), names)
 
     def _is_solved(self, statement: Equation) -> bool:
         around = self.source.loops_around(statement.place)
@@ -114,11 +103,8 @@ class Written:
         around = self.source.loops_around(statement.place)
         loops = [loop for loop in around if loop.letter in convention.indices]
         if self.source.has_loops:
-            return (
-                (loops[-1], tuple((convention.indices[each.letter], each.direction) for each in loops))
-                if loops
-                else None
-            )
+            directions = tuple((convention.indices[each.letter], each.direction) for each in loops)
+            return (loops[-1], directions) if loops else None
         return -number, tuple((axis, 1) for axis in convention.indices.values())
 
     def _statements(self, scope: Scope) -> list[Equation]:

@@ -9,7 +9,7 @@ import sympy as sp
 from schemegen.errors import SchemeError
 from schemegen.model.symbols import DT, STEP
 from schemegen.notation.roles import agreement
-from schemegen.notation.roles.candidates import Candidate, Written
+from schemegen.notation.roles.candidates import Candidate, WrittenScheme
 from schemegen.notation.roles.conventions import Convention
 from schemegen.notation.roles.evaluate import AmbiguousDivision
 from schemegen.spelling import to_text
@@ -24,7 +24,7 @@ _NO_DECISION = {
 _WORK, _WORK_PER_READING = 12_000_000, 20_000
 
 
-def choose(written: Written, tiers: Sequence[Tier]) -> Candidate:
+def choose(written: WrittenScheme, tiers: Sequence[Tier]) -> Candidate:
     """The reading that agrees with the PDE. If all are tried and none does, the likeliest, with its fault."""
     errors: list[SchemeError] = []
     likeliest = list(_readable(written, tiers[0], errors))
@@ -64,7 +64,7 @@ def choose(written: Written, tiers: Sequence[Tier]) -> Candidate:
     return fallback
 
 
-def _readable(written: Written, tier: Tier, errors: list[SchemeError]) -> Iterator[Candidate]:
+def _readable(written: WrittenScheme, tier: Tier, errors: list[SchemeError]) -> Iterator[Candidate]:
     for convention in tier:
         try:
             yield written.under(convention)
@@ -90,7 +90,7 @@ def _is_plain(candidate: Candidate, tiers: Sequence[Tier]) -> bool:
 
 
 def _agreeing(
-    written: Written, candidate: Candidate, steps: Collection[str], refuted: list[Candidate]
+    written: WrittenScheme, candidate: Candidate, steps: Collection[str], refuted: list[Candidate]
 ) -> Candidate | None:
     """The candidate, with any undefined ratio defined, if it agrees with the PDE. No name in `steps` is a ratio.
 
@@ -135,7 +135,7 @@ def _agreeing(
     return None
 
 
-def _implied_step(written: Written, candidate: Candidate) -> dict[sp.Symbol, sp.Expr]:
+def _implied_step(written: WrittenScheme, candidate: Candidate) -> dict[sp.Symbol, sp.Expr]:
     """Code with a number in the place of its mesh ratio fixes dt, if some positive dt makes it agree."""
     declaration = candidate.declaration
     is_code = candidate.convention.levels is not None or written.source.has_loops
@@ -149,7 +149,7 @@ def _implied_step(written: Written, candidate: Candidate) -> dict[sp.Symbol, sp.
     return found if is_step else {}
 
 
-def _the_one(written: Written, candidates: Sequence[Candidate], cause: str) -> Candidate:
+def _the_one(written: WrittenScheme, candidates: Sequence[Candidate], cause: str) -> Candidate:
     first = candidates[0]
     for other in candidates:
         if (other.declaration.step, other.reading.ratios) != (first.declaration.step, first.reading.ratios):
@@ -157,7 +157,7 @@ def _the_one(written: Written, candidates: Sequence[Candidate], cause: str) -> C
     return first
 
 
-def _refuse_both(written: Written, one: Convention, two: Convention, cause: str) -> NoReturn:
+def _refuse_both(written: WrittenScheme, one: Convention, two: Convention, cause: str) -> NoReturn:
     if one.indices != two.indices:
         lines = [", ".join(f"{letter} = {axis}" for letter, axis in each.indices.items()) for each in (one, two)]
         doubt, remedy = "which index counts time", f"Add `indices: {lines[0]}` or `indices: {lines[1]}`."

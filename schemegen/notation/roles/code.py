@@ -10,7 +10,7 @@ from schemegen.model.symbols import DT
 from schemegen.notation.parsing.program.lines import names
 from schemegen.notation.parsing.syntax import Node, sides
 from schemegen.notation.roles import functions, staggering
-from schemegen.notation.roles.candidates import Candidate, Written
+from schemegen.notation.roles.candidates import Candidate, WrittenScheme
 from schemegen.notation.roles.grid_names import Index, age
 
 _MOST_LEVELS = 3
@@ -18,7 +18,9 @@ _SWEPT = "swept in place, so that each point reads the new values behind it"
 _COPIED = "each array updated from a copy of its old values"
 
 
-def level_orders(written: Written, resolved: Sequence[Node], indices: Sequence[Index]) -> list[list[tuple[str, ...]]]:
+def level_orders(
+    written: WrittenScheme, resolved: Sequence[Node], indices: Sequence[Index]
+) -> list[list[tuple[str, ...]]]:
     """Tiers of orders for the arrays that the code only reads. There are none if the scheme is no such code."""
     vocabulary, letters = written.vocabulary, {index.letter for index in indices}
     lefts = [sides(equation)[0].inner for equation in resolved]
@@ -50,7 +52,9 @@ def has_copies(resolved: Sequence[Node]) -> bool:
     return any(all(side.inner.kind == "name" for side in sides(equation)) for equation in resolved)
 
 
-def with_sweeps(written: Written, chosen: Candidate, is_sliced: bool) -> tuple[Candidate, tuple[Alternative, ...]]:
+def with_sweeps(
+    written: WrittenScheme, chosen: Candidate, is_sliced: bool
+) -> tuple[Candidate, tuple[Alternative, ...]]:
     """Code in a loop sweeps, a slice is read whole before it is written, and an update alone is taken to be copied."""
     may_sweep = written.source.has_loops or not is_sliced
     if chosen.convention.levels is None or not may_sweep or not chosen.convention.indices:
@@ -65,7 +69,7 @@ def with_sweeps(written: Written, chosen: Candidate, is_sliced: bool) -> tuple[C
     return chosen, (Alternative(_SWEPT, swept.declaration),)
 
 
-def with_staggering(written: Written, chosen: Candidate) -> tuple[Candidate, tuple[Alternative, ...]]:
+def with_staggering(written: WrittenScheme, chosen: Candidate) -> tuple[Candidate, tuple[Alternative, ...]]:
     """Code cannot write half indices, so it is taken as staggered, unless data for a run say where its points are."""
     fields, convention = written.vocabulary.fields, chosen.convention
     places = staggering.centring(written.read(chosen.reading.on_grid, convention), fields) if fields[1:] else {}
@@ -81,7 +85,7 @@ def with_staggering(written: Written, chosen: Candidate) -> tuple[Candidate, tup
     return staggered, (Alternative("with all fields at the same points and times", chosen.declaration),)
 
 
-def with_own_numbers(written: Written, chosen: Candidate) -> Candidate:
+def with_own_numbers(written: WrittenScheme, chosen: Candidate) -> Candidate:
     """A weight that the code sets, such as `theta = 0.5`, is that number: the order may turn on it."""
     own = {name for entry in written.source.under("values") if entry.is_moved for name in names(entry.text)}
     numbers = {symbol: value for symbol, value in written.numbers_for(chosen).items() if symbol.name in own}

@@ -20,17 +20,7 @@ from schemegen.notation.roles.vocabulary import Vocabulary, index_letter
 
 _MOST_UNKNOWNS = 5
 _USUAL_STEPS = {
-    a: (
-        *{"t": ("tau", "k")}.get(a, ()),
-        f"h_{a}",
-        f"h{a}",
-        f"D{a}",
-        f"d{a.upper()}",
-        f"D{a.upper()}",
-        f"delta{a}",
-        f"del{a}",
-        f"del_{a}",
-    )
+    a: f"{'tau k' * (a == 't')} h_{a} h{a} D{a} d{a.upper()} D{a.upper()} delta{a} del{a} del_{a} delta_{a}".split()
     for a in AXES
 }
 
@@ -138,7 +128,7 @@ def usual_steps(unknown: Collection[str], present: Collection[str], axes: Sequen
     """`k` or `tau` for a missing dt, and `h` for a missing dx."""
     found: dict[str, str] = {}
     for axis in ("t", *axes):
-        spellings = [*_USUAL_STEPS[axis], f"delta_{axis}", *(["h"] if axis == axes[0] else [])]
+        spellings = [*_USUAL_STEPS[axis], *(["h"] if axis == axes[0] else [])]
         if f"d{axis}" not in present:
             found |= dict.fromkeys([name for name in spellings if name in unknown][:1], axis)
     return found

@@ -13,7 +13,7 @@ from schemegen.errors import SchemeError
 from schemegen.model.symbols import AXES, SPACE_AXES
 from schemegen.notation.parsing.renaming import Renaming, subscripts
 from schemegen.notation.parsing.statements import Statement, split
-from schemegen.notation.parsing.tokens import GREEK, NABLA, PARTIAL
+from schemegen.notation.parsing.tokens import GREEK, NABLA, PARTIAL, closing
 from schemegen.notation.roles import functions
 from schemegen.notation.roles.source import Source
 
@@ -97,11 +97,7 @@ def _by_operator(tokens: Statement, is_pde: bool) -> Iterator[Derivative]:
     text = " ".join(token.text for token in tokens if token.text not in "{}")
     for k, token in enumerate(tokens[:-1]):
         if token.text == "diff" and tokens[k + 1].text == "(":
-            depths = [
-                sum((t.kind == "OPEN") - (t.kind == "CLOSE") for t in tokens[k + 1 : j + 1])
-                for j in range(k + 1, len(tokens))
-            ]
-            operand, *others = split(tokens[k + 2 : k + 1 + depths.index(0)], lambda t: t.kind == "COMMA")
+            operand, *others = split(tokens[k + 2 : closing(tokens, k + 1)], lambda t: t.kind == "COMMA")
             runs = (part[0].text for part in others if len(part) == 1 and part[0].kind == "NAME")
             yield operand[0].text if len(operand) == 1 else "", [name for run in runs for name in _run(run) or [run]]
     for k, run in subscripts(tokens):

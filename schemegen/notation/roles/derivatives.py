@@ -46,12 +46,8 @@ def operator_call(name: str, node: Node, scope: "Scope") -> sp.Expr:
     if name in ("grad", "div"):
         return (vectors.gradient if name == "grad" else vectors.divergence)(operand, scope.axes, scope.geometry)
     if name == "laplacian":
-        return vectors.entrywise(
-            lambda each: vectors.divergence(
-                vectors.gradient(each, scope.axes, scope.geometry), scope.axes, scope.geometry
-            ),
-            operand,
-        )
+        frame = scope.axes, scope.geometry
+        return vectors.entrywise(lambda each: vectors.divergence(vectors.gradient(each, *frame), *frame), operand)
     if name == "diff":
         return vectors.entrywise(partial(calculus.derivative, axes=axes), operand)
     settings: dict[str, object] = {}

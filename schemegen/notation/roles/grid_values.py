@@ -113,7 +113,8 @@ def rolled(name: str, node: Node, scope: "Scope") -> sp.Expr:
     """`roll(u, 1, axis=0)` is u[i-1]. MATLAB and Fortran count the axes from 1."""
     if not scope.grid:
         raise misplaced(scope)
-    operand, *rest = (scope.value(sides(a)[1] if a.kind == "equation" else a) for a in node.children)
+    arguments = sorted(node.children, key=lambda a: a.kind == "equation" and sides(a)[0].text in ("axis", "dim"))
+    operand, *rest = (scope.value(sides(a)[1] if a.kind == "equation" else a) for a in arguments)
     position = rest[1] - (name != "roll") if len(rest) == 2 else sp.S.Zero
     is_clear = len(rest) == 2 or (len(rest) == 1 and (len(scope.axes) == 1 or name != "roll"))
     if not is_clear or not all(each.is_Integer for each in rest) or not 0 <= position < len(scope.axes):

@@ -46,7 +46,7 @@ def _is_number(value: sp.Expr) -> bool:
     return True
 
 
-def keeping(numbers: Mapping[sp.Symbol, sp.Expr], scope: Scope) -> Scope:
+def with_named_numbers(numbers: Mapping[sp.Symbol, sp.Expr], scope: Scope) -> Scope:
     """The scope in which the numbers stay as names."""
     return scope.binding({number.name: number for number in numbers})
 
@@ -69,7 +69,7 @@ def read_assumptions(
                 for left, right in pairwise(map(scope.expression, each.children)):
                     _add_equality(left - right, equalities, each)
             else:
-                inequalities += _inequalities(each, keeping(numbers, scope), numbers)
+                inequalities += _inequalities(each, with_named_numbers(numbers, scope), numbers)
         waiting = []
     return tuple(inequalities), equalities
 
@@ -92,7 +92,8 @@ def _add_equality(difference: sp.Expr, equalities: dict[sp.Symbol, sp.Expr], nod
     parameters = sorted(difference.free_symbols - set(STEP.values()), key=str, reverse=True)
     for symbol in [DT, STEP["z"], STEP["y"], *parameters, STEP["x"]]:
         slope = difference.diff(symbol)
-        if slope != 0 and not slope.has(symbol) and type(symbol) is sp.Symbol:
+        is_a_factor = difference.xreplace({symbol: 0}) == 0 and not slope.is_number  # Then another may vanish instead.
+        if slope != 0 and not slope.has(symbol) and type(symbol) is sp.Symbol and not is_a_factor:
             solved = {symbol: sp.factor(-difference.xreplace({symbol: 0}) / slope)}
             equalities |= {other: value.xreplace(solved) for other, value in equalities.items()} | solved
             return

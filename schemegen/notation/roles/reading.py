@@ -50,7 +50,7 @@ class Reading:
             typed_axes=tuple(axis for axis in self.scope.maps if axis in self.on_grid.bound),
         )
 
-    def knowing(self, **names: Any) -> "Reading":
+    def with_vocabulary(self, **names: Any) -> "Reading":
         """With these parts of the vocabulary changed."""
         scope, on_grid = (replace(s, vocabulary=replace(s.vocabulary, **names)) for s in (self.scope, self.on_grid))
         return replace(self, scope=scope, on_grid=on_grid)
@@ -58,7 +58,7 @@ class Reading:
     def of(self, declaration: Declaration) -> "Reading":
         """Without a PDE, the fields and axes are known only once the scheme is read."""
         scope, on_grid = (replace(each, axes=declaration.axes) for each in (self.scope, self.on_grid))
-        return replace(self, scope=scope, on_grid=on_grid).knowing(fields=declaration.step.field_names)
+        return replace(self, scope=scope, on_grid=on_grid).with_vocabulary(fields=declaration.step.field_names)
 
 
 def read_under(

@@ -15,6 +15,7 @@ from schemegen.notation.roles.resolve import resolve, value_names
 from schemegen.notation.roles.state_vectors import find_state
 from schemegen.notation.roles.vocabulary import (
     RESERVED,
+    VECTOR_OPERATORS,
     Definition,
     Vocabulary,
     applications,
@@ -24,8 +25,6 @@ from schemegen.notation.roles.vocabulary import (
     has_time_derivative,
     names_in,
 )
-
-VECTOR_OPERATORS = (NABLA, "Delta", "laplacian", "laplace", "grad", "div")
 
 
 @dataclass(frozen=True)
@@ -138,7 +137,7 @@ def is_formula(value: Definition) -> bool:
     return bool(varies) and value.body.kind != "string"
 
 
-def survey(source: Source) -> tuple[Vocabulary, tuple[str, ...]]:
+def find_vocabulary(source: Source) -> tuple[Vocabulary, tuple[str, ...]]:
     """The names that the PDE and the definitions introduce, and the PDE's space axes."""
     values = [assignment(node) for node in source.nodes("values")]
     equations = source.differential_equations()

@@ -12,8 +12,8 @@ import sympy as sp
 from schemegen.errors import Place, SchemeError
 from schemegen.model.coefficients import coefficient_calls
 from schemegen.model.declaration import Declaration
-from schemegen.model.equations import Equation
-from schemegen.model.symbols import Diff, GridValue, Partial, parameters
+from schemegen.model.equations import PDE, Equation
+from schemegen.model.symbols import GridValue, Partial, parameters
 from schemegen.notation.parsing.syntax import Node
 from schemegen.notation.parsing.tokens import GREEK
 from schemegen.notation.roles.vocabulary import applications, names_in
@@ -30,7 +30,7 @@ def check_names(declaration: Declaration, nodes: Sequence[Node], declared: Colle
     pde, fields = declaration.pde, declaration.step.field_names
     equations = [*(pde.equations if pde else ()), *declaration.step.equations]
     _refuse_operators(nodes, equations, {*declared, *fields}, fields)
-    readings = list(_check_subscripts(declaration, pde.equations, declared)) if pde else []
+    readings = list(_check_subscripts(declaration, pde, declared)) if pde else []
     readings += dict.fromkeys(_products(nodes, declaration, declared))
     in_pde = parameters(*(equation.residual for equation in pde.equations)) if pde else []
     for equation in equations:
@@ -79,17 +79,16 @@ def _products(nodes: Sequence[Node], declaration: Declaration, declared: Collect
             yield f"{head.text}(...) is a product, and no call of a function"
 
 
-def _check_subscripts(declaration: Declaration, pde: Sequence[Equation], declared: Collection[str]) -> Iterator[str]:
-    residuals = sp.Tuple(*(equation.residual for equation in pde))
-    has_space = residuals.has(Diff) or any(p.order("t") < p.degree for p in residuals.atoms(Partial))
-    for equation in pde:
+def _check_subscripts(declaration: Declaration, pde: PDE, declared: Collection[str]) -> Iterator[str]:
+    residuals = sp.Tuple(*(equation.residual for equation in pde.equations))
+    for equation in pde.equations:
         for symbol in (each for each in parameters(equation.residual) if each.name not in declared):
             field, _, subscript = symbol.name.partition("_")
             if field not in declaration.step.field_names or not subscript:
                 continue
             letters = [subscript] if subscript in GREEK.values() else list(subscript)
             is_repeated = re.fullmatch(rf"({_ONE_LETTER.pattern})\1+|(prime_?)+", subscript) is not None
-            is_lone = not has_space and _ONE_LETTER.fullmatch(subscript) is not None
+            is_lone = not pde.has_space_derivatives and _ONE_LETTER.fullmatch(subscript) is not None
             if (is_repeated or is_lone) and not _is_reference(symbol, field, residuals):
                 shown = field + "'" * subscript.count("prime") if "prime" in subscript else symbol.name
                 remedy = f"Write a derivative as diff({field}, x, x), with the name of its coordinate"
@@ -113,10 +112,8 @@ def _check_differential(name: str, declaration: Declaration, place: Place | None
     """`du/dr` in a PDE; `dr` or `Δs` in a scheme that has no other step in space."""
     fields = declaration.step.field_names
     if in_pde and re.fullmatch(rf"d[1-9]?({'|'.join(map(re.escape, fields))})", name):
-        quotients = (
-            (equation.residual.atoms(sp.Pow) for equation in declaration.pde.equations) if declaration.pde else ()
-        )
-        if any(p.exp.is_negative and str(p.base).startswith("d") for powers in quotients for p in powers):
+        pde = sp.Tuple(*(equation.residual for equation in (declaration.pde.equations if declaration.pde else ())))
+        if any(power.exp.is_negative and str(power.base).startswith("d") for power in pde.atoms(sp.Pow)):
             remedy = f"Write a derivative as diff({fields[0]}, x), with the name of its coordinate"
             raise _refusal(f"{name} looks like part of a derivative", remedy, name, place)
     residuals = sp.Tuple(*(equation.residual for equation in declaration.step.equations))

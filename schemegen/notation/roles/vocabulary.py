@@ -16,9 +16,8 @@ from schemegen.notation.parsing.tokens import GREEK, NABLA
 from schemegen.notation.roles import functions
 
 RESERVED = frozenset({*AXES, *(f"d{axis}" for axis in AXES), "pi", "i"})
-
-
 _ON_A_FIELD = (NABLA, "Delta", "laplacian", "laplace", "grad")
+VECTOR_OPERATORS = (*_ON_A_FIELD, "div")
 
 
 @dataclass(frozen=True)

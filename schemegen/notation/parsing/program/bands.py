@@ -14,7 +14,7 @@ from schemegen.notation.parsing.program.lines import (
     ONE_NODE,
     ONE_ROW,
     READS_ONLY,
-    Line,
+    CodeLine,
     Loop,
     applications,
     names,
@@ -35,12 +35,14 @@ _INSIDE = re.compile(rf"({NAME})(?:[-+]\d)?(?:>=?\d|[!~]=\w+(?:-\d)?|<=?{NAME}(?
 """A test that holds in all the inner rows."""
 
 
-def with_stencils_for_matrices(lines: Sequence[Line], fields: Collection[str], readings: list[str]) -> list[Line]:
+def with_stencils_for_matrices(
+    lines: Sequence[CodeLine], fields: Collection[str], readings: list[str]
+) -> list[CodeLine]:
     filled = {line.target for line in lines if _band(line) is not None}
     if not filled and not any(re.search(rf"\b(?:{_MAKERS})\(|\\|solve\w*\(", line.sides[1]) for line in lines):
         return list(lines)
     plain = [line for line in lines if line.target not in filled and not re.search(rf"\b(?:{_MAKERS})\(", line.text)]
-    arrays, matrices, found = arrays_in(plain, fields) - filled, dict[str, str](), list[Line]()
+    arrays, matrices, found = arrays_in(plain, fields) - filled, dict[str, str](), list[CodeLine]()
     bands: dict[str, dict[int, str]] = {}
     outdated: dict[str, str] = {}
     for line in lines:
@@ -89,7 +91,7 @@ def with_stencils_for_matrices(lines: Sequence[Line], fields: Collection[str], r
     return found
 
 
-def _require_all_inner_rows(line: Line) -> None:
+def _require_all_inner_rows(line: CodeLine) -> None:
     counters = names(" ".join(line.indices))
     cases = [guard.tests[-1] for guard in line.guards if guard.tests[-1]]
     tests = (_INSIDE.fullmatch(re.sub(r"[\s()]", "", t)) for case in cases for t in re.split(r"&+|\band\b", case))
@@ -99,7 +101,7 @@ def _require_all_inner_rows(line: Line) -> None:
         raise line.refusal("a matrix that is set under `if`, or in some rows only, is not supported", ONE_ROW)
 
 
-def _band(line: Line) -> int | None:
+def _band(line: CodeLine) -> int | None:
     """The diagonal that `A(i,i-1) = ...` fills."""
     pair = ",".join(line.indices).replace(" ", "")
     found = re.fullmatch(rf"({NAME})([-+]\d+)?,\1([-+]\d+)?", pair)
@@ -107,14 +109,14 @@ def _band(line: Line) -> int | None:
     return int(found[3] or 0) - int(found[2] or 0) if found and is_looped else None
 
 
-def _diagonal(weight: str, offset: int, line: Line, arrays: Collection[str]) -> str:
+def _diagonal(weight: str, offset: int, line: CodeLine, arrays: Collection[str]) -> str:
     weight = re.sub(r"^\[([^][,]*)\]\s*\*[^][]*$", r"\1", weight)
     if not {*names(weight)}.isdisjoint(arrays) or "[" in weight:
         raise line.refusal("a matrix whose diagonals vary is not supported", ONE_ROW)
     return f"({weight})*{f'roll({_VECTOR}, {-offset})' if offset else _VECTOR}"
 
 
-def _with_matrices(line: Line, matrices: dict[str, str], arrays: Collection[str]) -> str:
+def _with_matrices(line: CodeLine, matrices: dict[str, str], arrays: Collection[str]) -> str:
     text = line.sides[1]
     for pattern, plain in _SPELLINGS:
         text = re.sub(pattern, plain, text)
@@ -130,7 +132,7 @@ def _with_matrices(line: Line, matrices: dict[str, str], arrays: Collection[str]
     return substituted(text, matrices)
 
 
-def _bands(maker: str, items: Sequence[str], line: Line) -> list[tuple[str, int]]:
+def _bands(maker: str, items: Sequence[str], line: CodeLine) -> list[tuple[str, int]]:
     values = [re.sub(r"^(?:k|offsets)\s*=\s*", "", item) for item in items]
     weights, offsets = list[str](), ["0"]
     if maker.endswith("eye") or maker == "identity":
@@ -194,7 +196,7 @@ def _is_linear(formula: str) -> bool:
     return True
 
 
-def _solving(line: Line, matrix: str, known: str) -> list[Line]:
+def _solving(line: CodeLine, matrix: str, known: str) -> list[CodeLine]:
     unknown, name = line.sides[0], f"known{line.places[0].line}"
     equation = line.with_text(f"{unknown} = {unknown} - ({matrix.replace(_VECTOR, f'({unknown})')}) + {name}")
     solved = Loop(line.places[0].line, line.target, 0)

@@ -10,10 +10,10 @@ from schemegen.notation.parsing.program.dialects import language_of
 from schemegen.notation.parsing.program.extents import counter_range
 from schemegen.notation.parsing.program.lines import (
     NAME,
+    CodeLine,
     Guard,
-    Line,
     Loop,
-    Routine,
+    Subprogram,
     names,
     outermost,
     split_outer,
@@ -57,7 +57,7 @@ class _Block:
     """The indent at which it ends by itself; or `_WORD` if a word or a brace ends it, or `_ONE` statement."""
     loops: tuple[Loop, ...] = ()
     guard: Guard | None = None
-    routine: Routine | None = None
+    routine: Subprogram | None = None
 
 
 def is_latex(places: Sequence[Place]) -> bool:
@@ -65,7 +65,7 @@ def is_latex(places: Sequence[Place]) -> bool:
     return any(map(_LATEX.search, code)) and not any(map(_MATLAB.search, code))
 
 
-def statements_of(places: Sequence[Place]) -> list[Line]:
+def statements_of(places: Sequence[Place]) -> list[CodeLine]:
     if is_latex(places):
         return list(_joined(places))
     reader = _Reader(any(re.search(r"^\}|\{$|\)\s*\{\s", marked_text(place)) for place in places))
@@ -97,12 +97,12 @@ def _without_comments(places: Sequence[Place]) -> Iterator[Place]:
         else:
             text = "" if closer else text
         comment = re.search(marks, outermost(text, "([)]"))
-        line = Line((replace(place, text=place.text[: place.column] + text, length=len(text)),))
-        kept = (line if text != whole else Line((place,))).part(0, comment.start() if comment else None)
+        line = CodeLine((replace(place, text=place.text[: place.column] + text, length=len(text)),))
+        kept = (line if text != whole else CodeLine((place,))).part(0, comment.start() if comment else None)
         yield from kept.places if kept.text else ()
 
 
-def _joined(places: Sequence[Place]) -> Iterator[Line]:
+def _joined(places: Sequence[Place]) -> Iterator[CodeLine]:
     run: list[Place] = []
     depth, has_sign = 0, False
     texts = [without_strings(marked_text(place)) for place in places]
@@ -115,12 +115,12 @@ def _joined(places: Sequence[Place]) -> Iterator[Line]:
         )
         is_choice |= re.fullmatch(r"if\s[^:;]*\selse\s[^:;=]*", text) is not None
         if run and not (depth > 0 or goes_on or is_signed or is_choice or text[0] in "*/=&"):
-            yield Line(tuple(run))
+            yield CodeLine(tuple(run))
             run, depth, has_sign = [], 0, False
         run.append(place)
         depth += sum(map(text.count, "([")) - sum(map(text.count, ")]"))
         has_sign |= "=" in text
-    yield from [Line(tuple(run))] * bool(run)
+    yield from [CodeLine(tuple(run))] * bool(run)
 
 
 class _Reader:
@@ -129,7 +129,7 @@ class _Reader:
         self.closed: dict[int, Guard | None] = {}
         """The branch that ended last at each depth."""
 
-    def read(self, line: Line) -> Iterator[Line]:
+    def read(self, line: CodeLine) -> Iterator[CodeLine]:
         first = line.places[0]
         indent = -1 if ":" in first.text[: first.column] else first.column
         while self.open and indent < self.open[-1].ending < _ONE:
@@ -166,7 +166,7 @@ class _Reader:
         while self.open and self.open[-1].ending == _ONE and "else" not in rest:
             self._close()
 
-    def _header(self, line: Line, text: str, indent: int) -> int:
+    def _header(self, line: CodeLine, text: str, indent: int) -> int:
         """Open the block that the line starts, if any. What comes back is the length of its header."""
         found = ((kind, re.match(each, text, re.I)) for kind, patterns in _HEADERS.items() for each in patterns)
         kind, match = next(((kind, match) for kind, match in found if match), ("", None))
@@ -227,11 +227,11 @@ def _c_range(letter: str, text: str) -> tuple[str, str, str] | None:
     return first, bound + {"<": "-1", ">": "+1"}.get(relation, ""), sign + (stride or "1")
 
 
-def _routine(header: str, number: int) -> Routine:
+def _routine(header: str, number: int) -> Subprogram:
     call = re.search(rf"({NAME})!?\s*\((.*)\)", header)
     result = re.match(rf"function\s+\[?\s*({NAME})\s*\]?\s*=", header)
     arguments = (names(re.split("[:=]", each)[0])[-1:] for each in split_outer(call[2])) if call else ()
     own = tuple(name for each in arguments for name in each if name not in ("self", "void"))
     defaults = (re.fullmatch(rf"({NAME})(?::[^=]*)?\s*=(.*)", each) for each in split_outer(call[2] if call else ""))
     given = tuple((each[1], each[2].strip()) for each in defaults if each)
-    return Routine(number, call[1] if call else header.split()[-1], own, result[1] if result else "", given)
+    return Subprogram(number, call[1] if call else header.split()[-1], own, result[1] if result else "", given)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
-from schemegen.notation.parsing.program.lines import NAME, Guard, Line, Proviso, applications, line_numbers, names
+from schemegen.notation.parsing.program.lines import NAME, CodeLine, Guard, Proviso, applications, line_numbers, names
 
 _EQUALITY = re.compile(rf"[\s(]*({NAME})\s*(?:[-+]\s*\d+\s*)?(?:==|\.eq\.)([-+*/\w\s().,\[\]]+)", re.I)
 _FORTRAN = {"gt": ">", "ge": ">=", "lt": "<", "le": "<=", "and": " and ", "or": " or "}
@@ -22,8 +22,8 @@ def is_single_case(test: str, counters: Collection[str], changing: Collection[st
 
 
 def with_branches_joined(
-    lines: Sequence[Line], counters: Collection[str], arrays: Collection[str], readings: list[str]
-) -> Iterator[Line]:
+    lines: Sequence[CodeLine], counters: Collection[str], arrays: Collection[str], readings: list[str]
+) -> Iterator[CodeLine]:
     changing = {line.target for line in lines if line.loops}
 
     def general(guard: Guard) -> Guard:
@@ -62,7 +62,7 @@ def with_branches_joined(
             )
 
 
-def _may_change(line: Line) -> Proviso:
+def _may_change(line: CodeLine) -> Proviso:
     return Proviso(f"line {line.number} left out, which may change {line.targets[0]}")
 
 

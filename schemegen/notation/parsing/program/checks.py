@@ -8,7 +8,7 @@ from schemegen.notation.parsing.program.extents import whole_number
 from schemegen.notation.parsing.program.lines import (
     NAME,
     ONE_ROW,
-    Line,
+    CodeLine,
     Loop,
     Proviso,
     applications,
@@ -32,7 +32,7 @@ _PITFALLS: list[tuple[tuple[Language, ...], str, str, str]] = [
 """Text that means something else in these languages than it does in a formula."""
 
 
-def require_plain_meaning(lines: Sequence[Line], language: Language, known: Collection[str]) -> None:
+def require_plain_meaning(lines: Sequence[CodeLine], language: Language, known: Collection[str]) -> None:
     """Of the statements of the step. A call of a function that is not `known` would be read as a product."""
     counters = {loop.letter for line in lines for loop in line.loops} | {*"ijklmntxyz", "end"}
     counters |= {name for line in lines for index in line.indices for name in names(index)}
@@ -52,10 +52,10 @@ def require_plain_meaning(lines: Sequence[Line], language: Language, known: Coll
 
 
 def with_constant_numbers(
-    lines: Sequence[Line], time: Loop | None, arrays: Collection[str], readings: list[str]
-) -> list[Line]:
+    lines: Sequence[CodeLine], time: Loop | None, arrays: Collection[str], readings: list[str]
+) -> list[CodeLine]:
     """A step that the loop changes is taken as constant. No other number may change, or hold an outdated step."""
-    found, made_from, outdated = list[Line](), dict[str, set[str]](), dict[str, Line]()
+    found, made_from, outdated = list[CodeLine](), dict[str, set[str]](), dict[str, CodeLine]()
     for line in lines:
         is_number = bool(line.target) and line.target not in arrays
         before = [each for each in found if time in each.loops]
@@ -86,7 +86,7 @@ def with_constant_numbers(
     return found
 
 
-def require_unit_strides(lines: Sequence[Line], known: Mapping[str, int], readings: list[str]) -> None:
+def require_unit_strides(lines: Sequence[CodeLine], known: Mapping[str, int], readings: list[str]) -> None:
     for line in lines:
         for loop in (loop for loop in line.loops if loop.letter in indices_in(line)):
             if (stride := whole_number(loop.stride, known)) is None:
@@ -95,7 +95,7 @@ def require_unit_strides(lines: Sequence[Line], known: Mapping[str, int], readin
                 raise line.refusal("a loop with a stride is not supported", "Write the update of every point.")
 
 
-def require_one_update(lines: Sequence[Line], time: Loop | None, arrays: Collection[str]) -> None:
+def require_one_update(lines: Sequence[CodeLine], time: Loop | None, arrays: Collection[str]) -> None:
     stencils = list(filter(is_stencil, lines))
     letters = {loop.letter for line in stencils for loop in line.loops if loop.direction and loop != time}
     sweeps = {loop for e in lines for loop in e.loops if loop.direction and loop.letter in indices_in(e)} - {time}
@@ -122,7 +122,7 @@ def require_one_update(lines: Sequence[Line], time: Loop | None, arrays: Collect
         _require_known_values([line for line in lines if time in line.loops], time, sweeps)
 
 
-def _require_local_temporaries(lines: Sequence[Line], sweeps: set[Loop], arrays: Collection[str]) -> None:
+def _require_local_temporaries(lines: Sequence[CodeLine], sweeps: set[Loop], arrays: Collection[str]) -> None:
     """A name that a sweep sets with no index is read as a value at the point in hand, so it must be set there."""
     for k, line in enumerate(lines):
         for name in sorted(line.reads & {*arrays}):
@@ -135,7 +135,7 @@ def _require_local_temporaries(lines: Sequence[Line], sweeps: set[Loop], arrays:
                 )
 
 
-def _require_known_values(lines: Sequence[Line], time: Loop, sweeps: set[Loop]) -> None:
+def _require_known_values(lines: Sequence[CodeLine], time: Loop, sweeps: set[Loop]) -> None:
     """Formulas with a time index are solved together, but code can read only what it has set by then."""
 
     def level(items: Sequence[str]) -> list[str]:
@@ -163,7 +163,7 @@ def _shift(indices: Sequence[str], letter: str) -> int:
     return int(found[1]) if found else 0
 
 
-def _require_one_sweep(body: Sequence[Line], loop: Loop, arrays: Collection[str]) -> None:
+def _require_one_sweep(body: Sequence[CodeLine], loop: Loop, arrays: Collection[str]) -> None:
     indexed = {head for line in body for head, *_ in applications(line.text)}
     for line in body:
         if not line.indices and line.sides[1] in arrays and indexed & {line.target, line.sides[1]}:
@@ -179,11 +179,11 @@ def _require_one_sweep(body: Sequence[Line], loop: Loop, arrays: Collection[str]
             )
 
 
-def _reads_beside(line: Line) -> bool:
+def _reads_beside(line: CodeLine) -> bool:
     return any(head == line.target and items != line.indices for head, items, *_ in applications(line.sides[1]))
 
 
-def _is_recurrence(line: Line) -> bool:
+def _is_recurrence(line: CodeLine) -> bool:
     """Whether it sets a point from its neighbour in the same array."""
     own = ["".join(items) for head, items, *_ in applications(line.sides[1]) if head == line.target]
     return len(own) == 1 and re.search(rf"\b{line.loops[-1].letter}\s*[-+]", own[0]) is not None

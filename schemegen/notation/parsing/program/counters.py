@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import product
 
-from schemegen.notation.parsing.program.lines import NAME, Line, Loop, Proviso, applications, names
+from schemegen.notation.parsing.program.lines import NAME, CodeLine, Loop, Proviso, applications, names
 from schemegen.notation.roles.functions import builtin
 
 SHIFTED = re.compile(rf"({NAME})\s*(?:[-+]\s*\d+)?")
@@ -13,7 +13,7 @@ _NEIGHBOUR = re.compile(r"([ijk])_?(p|m|plus|minus)_?(\d?)")
 _FLAT = r"(?P<row>\w+|\([^()]*\))\s*\*\s*(?P<size>[^\W\d]\w*)"
 
 
-def with_plain_indices(lines: Sequence[Line], readings: list[str]) -> list[Line]:
+def with_plain_indices(lines: Sequence[CodeLine], readings: list[str]) -> list[CodeLine]:
     lines = _with_while_counted([_unflattened(line) for line in lines])
     lines = _with_neighbours(_with_rows_apart(lines, readings), readings)
     on_the_left = (SHIFTED.fullmatch(index) for line in lines if not builtin(line.target) for index in line.indices)
@@ -31,7 +31,7 @@ def with_plain_indices(lines: Sequence[Line], readings: list[str]) -> list[Line]
     plain = {name: new + "i" * (new in taken) for name, new in plain.items()}
     unusual = {plain.get(name, name) for name in indices} - {*"ijklmntxyz"}
 
-    def renamed(line: Line) -> Line:
+    def renamed(line: CodeLine) -> CodeLine:
         line = line.substituted(plain)
         text = line.text
         for head, items, start, end in applications(text):
@@ -45,7 +45,7 @@ def with_plain_indices(lines: Sequence[Line], readings: list[str]) -> list[Line]
     return list(map(renamed, lines))
 
 
-def with_one_letter_for_each_axis(lines: Sequence[Line], counters: Collection[str]) -> list[Line]:
+def with_one_letter_for_each_axis(lines: Sequence[CodeLine], counters: Collection[str]) -> list[CodeLine]:
     """Loops that run along the same index of an array get the same counter."""
     usual, letters = dict[tuple[str, int], str](), dict[Loop, str]()
     for line in lines:
@@ -57,7 +57,7 @@ def with_one_letter_for_each_axis(lines: Sequence[Line], counters: Collection[st
                     problem = f"{head} is indexed by both {usual[head, position]} and {letter} along one axis"
                     raise line.refusal(problem, "Use one index, with shifts such as i+1.")
 
-    def renamed(line: Line) -> Line:
+    def renamed(line: CodeLine) -> CodeLine:
         own = {loop.letter: letters[loop] for loop in line.loops if loop in letters}
         loops = tuple(replace(loop, letter=letters.get(loop, loop.letter)) for loop in line.loops)
         return replace(line.substituted(own), loops=loops)
@@ -65,7 +65,7 @@ def with_one_letter_for_each_axis(lines: Sequence[Line], counters: Collection[st
     return list(map(renamed, lines))
 
 
-def _with_while_counted(lines: list[Line]) -> list[Line]:
+def _with_while_counted(lines: list[CodeLine]) -> list[CodeLine]:
     """A `while` that steps an index is a loop over that index."""
     indices = {name for line in lines for index in line.indices for name in names(index)[:1]}
     counted = {}
@@ -76,7 +76,7 @@ def _with_while_counted(lines: list[Line]) -> list[Line]:
     return [replace(line, loops=tuple(counted.get(loop, loop) for loop in line.loops)) for line in lines]
 
 
-def _with_rows_apart(lines: list[Line], readings: list[str]) -> list[Line]:
+def _with_rows_apart(lines: list[CodeLine], readings: list[str]) -> list[CodeLine]:
     """An array whose rows are only ever named by number, as `u[0,i]` and `u[1,i]`, is so many arrays."""
     uses = [(head, items) for line in lines for head, items, *_ in applications(line.text) if not builtin(head)]
     taken = {name for line in lines for name in names(line.text)}
@@ -97,7 +97,7 @@ def _shift(index: str) -> re.Match[str] | None:
     return re.fullmatch(rf"({NAME})\s*[-+]\s*\d+", index)
 
 
-def _with_neighbours(lines: list[Line], readings: list[str]) -> list[Line]:
+def _with_neighbours(lines: list[CodeLine], readings: list[str]) -> list[CodeLine]:
     """An index that stands for another: by its definition, or else by a name such as `ip1`."""
     used = {item for line in lines for _, items, *_ in applications(line.text) for item in items}
     counters = {loop.letter for line in lines for loop in line.loops if loop.direction}
@@ -129,7 +129,7 @@ def _with_neighbours(lines: list[Line], readings: list[str]) -> list[Line]:
     return [line.with_text(in_indices(line.text)).substituted(meant) for line in lines if line.target not in meant]
 
 
-def _unflattened(line: Line) -> Line:
+def _unflattened(line: CodeLine) -> CodeLine:
     """`u[(i+1)*N + j]` is `u[i+1,j]`."""
 
     def two_indices(index: re.Match[str]) -> str:

@@ -11,9 +11,9 @@ from schemegen.notation.entries import marked_text
 from schemegen.notation.parsing.program.lines import (
     ALLOCATION,
     NAME,
-    Line,
+    CodeLine,
     Proviso,
-    Routine,
+    Subprogram,
     applications,
     names,
     outermost,
@@ -66,7 +66,9 @@ def language_of(places: Sequence[Place]) -> Language:
     return next((language for language, sign in _SIGNS.items() if re.search(sign, text, re.M)), "")
 
 
-def normalised(lines: Sequence[Line], language: Language, is_complex: bool, readings: list[str]) -> Iterator[Line]:
+def normalised(
+    lines: Sequence[CodeLine], language: Language, is_complex: bool, readings: list[str]
+) -> Iterator[CodeLine]:
     # A list of all the levels, of which the last is read, is the latest level.
     appended = {found[1] for line in lines if (found := re.match(r"(\w+)\.append\(", line.text))}
     lists = [name for name in sorted(appended - {"t"}) if any(f"{name}[-1]" in line.sides[1] for line in lines)]
@@ -100,7 +102,7 @@ def normalised(lines: Sequence[Line], language: Language, is_complex: bool, read
         text = _with_choice(text)
         text = re.sub(r"(?<![\w.])([\d.]+)(?:j|im)\b", r"(\1*i)", text) if is_complex else text
         if function := _ONE_FORMULA.fullmatch(text):
-            routine = Routine(
+            routine = Subprogram(
                 line.number, function[1], tuple(names(function[2] or function[3] or function[4] or "")), ""
             )
             yield replace(line.with_text(f"return {function[5]}"), routine=routine, loops=(), guards=())
@@ -108,7 +110,7 @@ def normalised(lines: Sequence[Line], language: Language, is_complex: bool, read
             yield from _one_at_a_time(line.with_text(text))
 
 
-def _with_effect(line: Line, language: Language) -> Line:
+def _with_effect(line: CodeLine, language: Language) -> CodeLine:
     if language not in ("Python", "Julia", "C"):
         return line
     signs = ("+", "-", "*", "/") if language == "Python" else (".", ".+", ".-", ".*", "./")
@@ -118,7 +120,7 @@ def _with_effect(line: Line, language: Language) -> Line:
     return line if is_copy else replace(line, effect="binds")
 
 
-def _with_locals_apart(lines: Sequence[Line]) -> Iterator[Line]:
+def _with_locals_apart(lines: Sequence[CodeLine]) -> Iterator[CodeLine]:
     """A method's `u` is not its `self.u`, unless it is only another name for that."""
     members = {(e.routine, name) for e in lines for name in re.findall(r"\b(?:self|this)\.(\w+)", e.text)}
     pairs = ((e.routine, *pair) for e in lines for pair in zip(*map(split_outer, e.sides), strict=False))
@@ -132,12 +134,12 @@ def _with_locals_apart(lines: Sequence[Line]) -> Iterator[Line]:
         yield line.with_text(text)
 
 
-def with_round_slices(lines: Sequence[Line]) -> Iterator[Line]:
+def with_round_slices(lines: Sequence[CodeLine]) -> Iterator[CodeLine]:
     """Later passes take slices in round brackets to count from 1."""
     return (line.with_text(re.sub(r"(?<=\w)\[([^][]*:[^][]*)\]", r"(\1)", line.text)) for line in lines)
 
 
-def _loose_term(line: Line) -> int | None:
+def _loose_term(line: CodeLine) -> int | None:
     """The number of a line that starts with a sign, though the statement before it was complete."""
     for k, place in enumerate(line.places[1:], 1):
         before = outermost(" ".join(map(marked_text, line.places[:k])) + "#")
@@ -146,7 +148,7 @@ def _loose_term(line: Line) -> int | None:
     return None
 
 
-def _members(lines: Sequence[Line]) -> dict[tuple[str, str], str]:
+def _members(lines: Sequence[CodeLine]) -> dict[tuple[str, str], str]:
     """A member of a structure, as `grid.u` or `p->dt`, goes by its own name, unless two structures have it."""
     pairs = {pair for line in lines if line.loops or line.routine for pair in _MEMBER.findall(line.text)}
     pairs = {(owner, name) for owner, name in pairs if owner not in ("self", "this", "np", "math")}
@@ -192,8 +194,8 @@ def _difference(items: Sequence[str], counts_from_one: bool) -> str | None:
 
 
 def in_the_case_of(
-    words: Collection[str], lines: Sequence[Line], language: Language, readings: list[str]
-) -> list[Line]:
+    words: Collection[str], lines: Sequence[CodeLine], language: Language, readings: list[str]
+) -> list[CodeLine]:
     """`ALPHA` for the PDE's alpha, and `U(i)` beside `u(i)`, as Fortran may have them."""
     own = {name for line in lines for name in names(line.text)}
     spellings = {word.lower(): word for word in sorted(words) if len(word) > 1 and word not in own}
@@ -204,10 +206,10 @@ def in_the_case_of(
     return [line.substituted(other) for line in lines]
 
 
-def with_coordinates_apart(lines: Sequence[Line], fields: Collection[str], readings: list[str]) -> list[Line]:
+def with_coordinates_apart(lines: Sequence[CodeLine], fields: Collection[str], readings: list[str]) -> list[CodeLine]:
     """From where `t`, `x`, `y` or `z` is computed from a field, it is an array like any other."""
     taken, values = {name for line in lines for name in names(line.text)} | {*fields}, {*fields}
-    found, other = list[Line](), dict[str, str]()
+    found, other = list[CodeLine](), dict[str, str]()
     for line in lines:
         plain = re.sub(r"\b(?:len|length|size|numel)\([^()]*\)|\w+\.(?:shape|size)", "", line.sides[1])
         if values & {*names(plain)} and not ALLOCATION.search(plain):
@@ -228,7 +230,7 @@ def _with_choice(text: str) -> str:
     return f"{left} ({first}) if {test} else ({second})" if found else text
 
 
-def _one_at_a_time(line: Line) -> Iterator[Line]:
+def _one_at_a_time(line: CodeLine) -> Iterator[CodeLine]:
     """`a += b` in full, and each of the numbers in `a = b = 1`, `a, b = 1, 2` and `a = 1, b = 2` by itself."""
     left, right = line.sides
     chained, targets, values = split_outer(line.text, "(?<![<>=!~])=(?!=)"), split_outer(left), split_outer(right)

@@ -8,7 +8,7 @@ from schemegen.notation.parsing.program.lines import (
     ALLOCATION,
     NAME,
     ONE_NODE,
-    Line,
+    CodeLine,
     Loop,
     applications,
     indices_in,
@@ -44,7 +44,7 @@ def counter_range(text: str) -> tuple[str, str, str] | None:
     return (ends[0], ends[-1], ends[1] if ends[2:] else "1") if len(ends) in (2, 3) else None
 
 
-def whole_numbers(lines: Sequence[Line], sizes: Collection[str] = ()) -> dict[str, int]:
+def whole_numbers(lines: Sequence[CodeLine], sizes: Collection[str] = ()) -> dict[str, int]:
     """The names that are set once, to a whole number. Any of the `sizes` that is not is taken as large."""
     found = dict.fromkeys(sizes, _LARGE)
     for line in (line for line in lines if line.target and sum(e.target == line.target for e in lines) == 1):
@@ -67,7 +67,7 @@ def whole_number(text: str, known: Mapping[str, int]) -> int | None:
 class Extents:
     """Of the statements of a step, measured against the sizes of the program's arrays and of its stencils' ranges."""
 
-    def __init__(self, step: Sequence[Line], program: Sequence[Line], time: Loop | None) -> None:
+    def __init__(self, step: Sequence[CodeLine], program: Sequence[CodeLine], time: Loop | None) -> None:
         self.ranges = {line: list(_ranges(line, time)) for line in step}
         made = (items for e in program for head, items, *_ in applications(e.text) if ALLOCATION.match(f"{head}("))
         self.counts = [each for items in made for item in items for each in split_outer(item.strip("()[]"))]
@@ -83,7 +83,7 @@ class Extents:
         is_sum = re.fullmatch(rf"(?:{NAME}\b(?!\s*\()|int\(|[-+*/\d\s()])+", plain)
         return bool(is_sum) and {*names(plain)} <= {"int", *self.known, *(self.numbers - {*arrays})}
 
-    def partial(self) -> dict[Line, Literal["edge", "part"]]:
+    def partial(self) -> dict[CodeLine, Literal["edge", "part"]]:
         """The statements that are for the edge or for a part, if they are not all for the same points."""
         edges = [line for line, ranges in self.ranges.items() if any(self._is_narrow(*each) for each in ranges)]
         rest = {line: ranges for line, ranges in self.ranges.items() if line not in edges}
@@ -112,7 +112,7 @@ class Extents:
         return low is not None and high is not None and 0 <= low <= high <= low + _MARGIN and high > 0
 
 
-def _ranges(line: Line, time: Loop | None) -> Iterator[tuple[str, str]]:
+def _ranges(line: CodeLine, time: Loop | None) -> Iterator[tuple[str, str]]:
     yield from (loop.ends for loop in line.loops if loop.ends and loop != time and loop.letter in indices_in(line))
     slices = (split_outer(index, ":") for index in line.indices)
     yield from ((ends[0] or "0", ends[1]) for ends in slices if len(ends) == 2)

@@ -17,7 +17,7 @@ from schemegen.notation.parsing.program.dialects import (
     with_coordinates_apart,
     with_round_slices,
 )
-from schemegen.notation.parsing.program.lines import Line, Loop, names
+from schemegen.notation.parsing.program.lines import CodeLine, Loop, names
 from schemegen.notation.parsing.program.remarks import with_remarks_apart
 from schemegen.notation.parsing.program.routines import apart_from_definitions, with_calls_inlined
 from schemegen.notation.parsing.program.scalars import classified_scalars
@@ -61,7 +61,7 @@ def only_formulas(entries: Sequence[Entry], readings: list[str]) -> tuple[list[E
     return found, loops
 
 
-def _program(entry: Entry, entries: Sequence[Entry], readings: list[str]) -> list[tuple[str, Line]]:
+def _program(entry: Entry, entries: Sequence[Entry], readings: list[str]) -> list[tuple[str, CodeLine]]:
     places = [place for place in entry.lines if place.length]
     others = [other for other in entries if other is not entry]
     words = {name for other in others for name in names(other.text.replace("\\", " "))}
@@ -69,7 +69,7 @@ def _program(entry: Entry, entries: Sequence[Entry], readings: list[str]) -> lis
     pde = " ".join(other.text for other in others if other.key == "pde")
     fields = {"".join(groups) for groups in _FIELD.findall(pde)} - {*"txyz"}
     lines = statements_of(places)
-    is_code, definitions, language = False, list[Line](), language_of(places)
+    is_code, definitions, language = False, list[CodeLine](), language_of(places)
     if not is_latex(places):
         lines = list(normalised(lines, language, "i" in names(pde), readings))
         is_code = is_program(without_clocks(lines))
@@ -80,15 +80,15 @@ def _program(entry: Entry, entries: Sequence[Entry], readings: list[str]) -> lis
         lines = with_plain_indices(lines, readings)
         lines = in_the_case_of({*names(pde), "dt", "dx", "dy", "dz"}, lines, language, readings) if is_code else lines
         words |= {name for line in definitions for name in line.reads}
-    arrays = arrays_in([*lines, *(Line(other.lines) for other in others if other.key == "scheme")], fields)
+    arrays = arrays_in([*lines, *(CodeLine(other.lines) for other in others if other.key == "scheme")], fields)
     lines = time_step_of(lines, fields, words, language, readings) if is_code else lines
     lines = list(with_round_slices(lines)) if language in ("Julia", "R") else lines
     return [*(("let", line) for line in definitions), *classified_scalars(lines, arrays, words, is_code)]
 
 
-def _with_subscripts(places: Sequence[Place], readings: list[str]) -> list[Line]:
+def _with_subscripts(places: Sequence[Place], readings: list[str]) -> list[CodeLine]:
     """Of a PDE that has lost them all, as `ut = D*uxx` has."""
-    lines = [Line((place,)) for place in places]
+    lines = [CodeLine((place,)) for place in places]
     text = " ".join(line.text for line in lines)
     fields = "|".join(re.findall(r"\b([^\W\dd_])tt?\b", text))
     if not fields or re.search(r"[_∂\\]|\bdt|diff", text) or not re.search(rf"({fields})[xyz]+\b", text):

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Literal
 
 from schemegen.errors import Place, SchemeError
-from schemegen.notation.entries import marked_text
+from schemegen.notation.entries import marked_text, rewritten
 from schemegen.notation.roles.functions import OPERATORS, ROLLS, builtin
 
 NAME = r"[^\W\d]\w*"
@@ -65,7 +65,7 @@ class Guard:
 
 
 @dataclass(frozen=True)
-class Routine:
+class Subprogram:
     line: int
     name: str
     arguments: tuple[str, ...]
@@ -74,11 +74,11 @@ class Routine:
 
 
 @dataclass(frozen=True)
-class Line:
+class CodeLine:
     places: tuple[Place, ...]
     loops: tuple[Loop, ...] = ()
     guards: tuple[Guard, ...] = ()
-    routine: Routine | None = None
+    routine: Subprogram | None = None
     effect: Literal["copies", "binds", "in place"] = "copies"
     """On a whole array: `a = b.copy()`; `a = b` where that gives one array a second name; `a += b`."""
 
@@ -116,17 +116,16 @@ class Line:
     def reads(self) -> set[str]:
         return {*names(self.sides[1]), *(name for guard in self.guards for name in names(" ".join(guard.tests)))}
 
-    def with_text(self, text: str) -> "Line":
+    def with_text(self, text: str) -> "CodeLine":
         if len(text) > _LONGEST:
             raise self.refusal("written out, this line is too long", "Define its parts under `let`.")
-        place = replace(self.places[0], text=text, column=0, length=len(text))
-        return self if text == self.text else replace(self, places=(place,))
+        return self if text == self.text else replace(self, places=(rewritten(self.places[0], text),))
 
-    def substituted(self, formulas: Mapping[str, str]) -> "Line":
+    def substituted(self, formulas: Mapping[str, str]) -> "CodeLine":
         guards = (replace(g, tests=tuple(substituted(test, formulas) for test in g.tests)) for g in self.guards)
         return replace(self.with_text(substituted(self.text, formulas)), guards=tuple(guards))
 
-    def part(self, start: int, end: int | None = None) -> "Line":
+    def part(self, start: int, end: int | None = None) -> "CodeLine":
         kept, places = self.text[start:end], []
         start += len(kept) - len(kept.lstrip())
         end = start + len(kept.strip())
@@ -140,7 +139,7 @@ class Line:
         return SchemeError(problem, remedy, self.places[0])
 
 
-def is_stencil(line: Line) -> bool:
+def is_stencil(line: CodeLine) -> bool:
     """Whether it reads a value at another place than the one that it sets."""
     reads = [(head, items) for head, items, *_ in applications(line.sides[1])]
     places = {"".join(items).replace(" ", "") for head, items in reads if not builtin(head) and head not in "txyz"}
@@ -150,18 +149,18 @@ def is_stencil(line: Line) -> bool:
     return is_shifted or any(head in (*ROLLS, *OPERATORS) for head, _ in reads)
 
 
-def is_overwritten(line: Line, loop: Sequence[Line]) -> bool:
+def is_overwritten(line: CodeLine, loop: Sequence[CodeLine]) -> bool:
     """Whether the loop sets the statement's target anew before it reads it, in this pass or the next."""
     k = loop.index(line)
     mentions = (e for e in (*loop[k + 1 :], *loop[:k]) if e.sides[0] and line.target in {*e.reads, *e.targets})
     return line.target not in next(mentions, line).reads
 
 
-def indices_in(line: Line) -> list[str]:
+def indices_in(line: CodeLine) -> list[str]:
     return names(" ".join(" ".join(items) for head, items, *_ in applications(line.text) if not builtin(head)))
 
 
-def line_numbers(lines: Sequence[Line]) -> str:
+def line_numbers(lines: Sequence[CodeLine]) -> str:
     numbers = sorted({line.number for line in lines})
     return f"line{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
 

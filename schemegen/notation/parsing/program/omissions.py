@@ -16,7 +16,7 @@ from schemegen.notation.parsing.program.lines import (
     ALLOCATION,
     LIKE_A_STEP,
     READS_ONLY,
-    Line,
+    CodeLine,
     Loop,
     Proviso,
     applications,
@@ -39,8 +39,8 @@ _COMMAND = re.compile(
 
 @dataclass(frozen=True)
 class Omissions:
-    program: Sequence[Line]
-    kept: Sequence[Line]
+    program: Sequence[CodeLine]
+    kept: Sequence[CodeLine]
     time: Loop | None
     arrays: Collection[str]
     coefficients: Collection[str]
@@ -49,7 +49,7 @@ class Omissions:
     language: Language
 
     @cached_property
-    def step(self) -> list[Line]:
+    def step(self) -> list[CodeLine]:
         """The statements that run in each step. With no time loop, those from the first stencil or its loop on."""
         if self.time:
             return [line for line in self.program if self.time in line.loops]
@@ -61,7 +61,7 @@ class Omissions:
     def used(self) -> set[str]:
         return {name for line in self.kept for name in (*line.reads, *line.targets, *names(line.sides[0]))}
 
-    def provisos(self, accounted: Collection[Line]) -> Iterator[Proviso]:
+    def provisos(self, accounted: Collection[CodeLine]) -> Iterator[Proviso]:
         """`accounted` are the statements that are kept, or that are for some of the points."""
         for line in (line for line in self.program[: self.program.index(self.step[0])] if line not in accounted):
             self._check_set_up(line)
@@ -71,7 +71,7 @@ class Omissions:
             yield from map(Proviso, filter(None, [judge(line), *self._calls(line)]))
         yield from map(Proviso, self._levels() if self.time else ())
 
-    def _check_set_up(self, line: Line) -> None:
+    def _check_set_up(self, line: CodeLine) -> None:
         """Initial data and the PDE's own coefficients may be left out, but no other array that the step reads."""
         name = line.target
         if name not in self.used or name in "txyz" or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
@@ -88,7 +88,7 @@ class Omissions:
                 "Set it by one formula. If it is a coefficient that varies, name it in the `pde`, as in k(x).",
             )
 
-    def _assignment(self, line: Line) -> str | None:
+    def _assignment(self, line: CodeLine) -> str | None:
         name = next((name for name in line.targets if name in self.used), None)
         position = self.step.index(line)
         readers = [k for k, each in enumerate(self.step) if each in self.kept and name in names(each.text)]
@@ -113,7 +113,7 @@ class Omissions:
             return None if ALLOCATION.match(line.sides[1]) else f"line {line.number} left out, which sets {name}"
         return None
 
-    def _jump(self, line: Line) -> str | None:
+    def _jump(self, line: CodeLine) -> str | None:
         loop = line.loops[-1] if line.loops else None
         is_stop = _STOP.fullmatch(line.text) is not None
         rest = self.step if is_stop else self.step[self.step.index(line) :]
@@ -126,7 +126,7 @@ class Omissions:
         is_single = not is_stop and any(is_single_case(guard.tests[-1], self.counters) for guard in line.guards)
         return None if is_single else f"the jump on line {line.number} left out"
 
-    def _other(self, line: Line) -> None:
+    def _other(self, line: CodeLine) -> None:
         text = outermost(line.text)
         is_call = _CALL.fullmatch(text) and (text.endswith(")") or READS_ONLY.fullmatch(text))
         if not (is_call or _COMMAND.fullmatch(text)) and (line.loops or self._arrays_in(line.text)):
@@ -135,7 +135,7 @@ class Omissions:
                 "Remove it if it leaves the solution as it is. If not, write what it does as assignments.",
             )
 
-    def _calls(self, line: Line) -> Iterator[str]:
+    def _calls(self, line: CodeLine) -> Iterator[str]:
         """A function may change the arrays that it is given, or global ones, in all languages but MATLAB and R."""
         if (found := re.search(r"\bout\s*=\s*(\w+)", line.text)) and found[1] in self.used:
             raise line.refusal("a result that goes to `out` is not supported", f"Write {found[1]}[:] = ...")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from schemegen.notation.parsing.program.lines import Line, outermost
+from schemegen.notation.parsing.program.lines import CodeLine, outermost
 
 _SPACE = r"(?:\s|\\q?quad|\\[,;: ]|[~$])"
 _WORD = r"(?:\\(?:text|mbox|mathrm)\{[^{}]*\}|\b(?:where|with|for all|for|and)\b|\\forall|∀)"
@@ -18,7 +18,7 @@ _NEW, _OLD = (re.compile(rf"\^(?:\{{(?:\\\w+\s*\{{{w}\}}|(?:\\rm )?{w})\}}|{w}\b
 _END = re.compile(r"(?:[\s$.,]|\\[])])*$")
 
 
-def with_remarks_apart(line: Line, key: str, readings: list[str]) -> Iterator[tuple[str, Line]]:
+def with_remarks_apart(line: CodeLine, key: str, readings: list[str]) -> Iterator[tuple[str, CodeLine]]:
     """The equation under its own key, and each remark under the key that it belongs to. A range is left out."""
     if label := re.match(r"[A-Z][a-z]{3,}(?: \w+)?:\s+(?=.*=)", line.text):
         line = line.part(label.end())
@@ -38,7 +38,7 @@ def with_remarks_apart(line: Line, key: str, readings: list[str]) -> Iterator[tu
         yield key, line
         return
     ends = [*(cut.start() for cut in cuts[1:]), len(text)]
-    parts, is_range, is_defining = list[tuple[str, Line]](), False, False
+    parts, is_range, is_defining = list[tuple[str, CodeLine]](), False, False
     for cut, end in zip(cuts, ends, strict=True):
         remark = line.part(cut.end(), cut.end() + len(_END.sub("", text[cut.end() : end])))
         letters = set(re.findall(r"(?<![\\\w])[a-z](?!\w)", remark.text))
@@ -73,7 +73,7 @@ def with_remarks_apart(line: Line, key: str, readings: list[str]) -> Iterator[tu
         readings.append(f"the ranges and conditions after the equation on line {line.places[0].line} are left out")
 
 
-def _is_ratio(remark: Line, equation: str) -> bool:
+def _is_ratio(remark: CodeLine, equation: str) -> bool:
     """Whether it gives a name of the equation in terms of the time step, and of no value that the equation sets."""
     name, formula = remark.sides[0].rstrip(": "), remark.sides[1]
     field = re.search(r"(?<![\\A-Za-z])[A-Za-z]", equation)

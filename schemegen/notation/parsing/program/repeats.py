@@ -6,14 +6,18 @@ from dataclasses import replace
 from itertools import groupby
 
 from schemegen.notation.parsing.program.extents import whole_number, whole_numbers
-from schemegen.notation.parsing.program.lines import Line, Loop, Proviso, indices_in, names, substituted
+from schemegen.notation.parsing.program.lines import CodeLine, Loop, Proviso, indices_in, names, substituted
 
 _MOST_PASSES = 4
 
 
 def with_repeats_unrolled(
-    lines: Sequence[Line], program: Sequence[Line], time: Loop | None, arrays: Collection[str], readings: list[str]
-) -> list[Line]:
+    lines: Sequence[CodeLine],
+    program: Sequence[CodeLine],
+    time: Loop | None,
+    arrays: Collection[str],
+    readings: list[str],
+) -> list[CodeLine]:
     """A loop that holds the whole update, and whose count does not divide it, is itself the time loop."""
     lines, known = list(lines), whole_numbers(program)
     updates = [line for line in lines if time in line.loops and not {*line.targets}.isdisjoint(arrays)]
@@ -47,7 +51,7 @@ def _values(loop: Loop, known: Mapping[str, int]) -> Sequence[object]:
     return () if first is None or last is None else range(first, last + 1)
 
 
-def _unrolled(lines: Sequence[Line], loop: Loop, values: Sequence[object]) -> Iterator[Line]:
+def _unrolled(lines: Sequence[CodeLine], loop: Loop, values: Sequence[object]) -> Iterator[CodeLine]:
     for is_inside, group in groupby(lines, key=lambda line: loop in line.loops):
         body = list(group)
         if not is_inside:

@@ -6,12 +6,20 @@ from dataclasses import replace
 from itertools import count
 
 from schemegen.notation.parsing.program.dialects import Language
-from schemegen.notation.parsing.program.lines import NAME, Line, Routine, applications, is_stencil, names, substituted
+from schemegen.notation.parsing.program.lines import (
+    NAME,
+    CodeLine,
+    Subprogram,
+    applications,
+    is_stencil,
+    names,
+    substituted,
+)
 
 _MOST_CALLS = 40
 
 
-def apart_from_definitions(lines: Sequence[Line], words: Collection[str]) -> tuple[list[Line], list[Line]]:
+def apart_from_definitions(lines: Sequence[CodeLine], words: Collection[str]) -> tuple[list[CodeLine], list[CodeLine]]:
     """The lines, and for `let` the functions of one formula that the PDE calls too."""
     own = {line.routine: line for line in lines if line.routine and line.routine.name in words}
     single = [e for r, e in own.items() if sum(o.routine == r for o in lines) == 1 and e.text.startswith("return")]
@@ -22,7 +30,7 @@ def apart_from_definitions(lines: Sequence[Line], words: Collection[str]) -> tup
     return [line for line in lines if line not in single], definitions
 
 
-def with_calls_inlined(lines: Sequence[Line], language: Language) -> list[Line]:
+def with_calls_inlined(lines: Sequence[CodeLine], language: Language) -> list[CodeLine]:
     """A function that nothing calls may be the step itself. What it returns is the new value of its first argument."""
     lines = [each for line in lines for each in _as_set_up(line)]
     routines = {line.routine.name: line.routine for line in lines if line.routine}
@@ -30,7 +38,7 @@ def with_calls_inlined(lines: Sequence[Line], language: Language) -> list[Line]:
     called = {n for line in lines for n, *_ in applications(line.text) if n in routines and line not in bodies[n]}
     numbers = count(1)
 
-    def inlined(line: Line) -> Iterator[Line]:
+    def inlined(line: CodeLine) -> Iterator[CodeLine]:
         while call := next((each for each in applications(line.text) if each[0] in called), None):
             name, arguments, start, end = call
             if (number := next(numbers)) > _MOST_CALLS:
@@ -63,14 +71,16 @@ def with_calls_inlined(lines: Sequence[Line], language: Language) -> list[Line]:
     return [line for line in found if line.routine in (None, *stepping) or not stepping]
 
 
-def _as_set_up(line: Line) -> list[Line]:
+def _as_set_up(line: CodeLine) -> list[CodeLine]:
     """A constructor is never called by its name, but it sets the numbers that the step uses."""
     if not line.routine or line.routine.name != "__init__" or is_stencil(line):
         return [line]
     return [replace(line, routine=None)] * (line.sides[0] not in ("", line.sides[1]))
 
 
-def _locals(routine: Routine, lines: Sequence[Line], call: Line, language: Language, visible: set[str]) -> set[str]:
+def _locals(
+    routine: Subprogram, lines: Sequence[CodeLine], call: CodeLine, language: Language, visible: set[str]
+) -> set[str]:
     """The names that a function sets, and that are not its caller's. MATLAB and R pass arrays by value."""
     shared = {name for line in lines if re.match(r"(?:global|nonlocal)\s", line.text) for name in names(line.text)}
     if language in ("MATLAB", "R") or routine.result:
@@ -83,7 +93,9 @@ def _locals(routine: Routine, lines: Sequence[Line], call: Line, language: Langu
     return {name for name, effect in whole if effect == "binds" and name in routine.arguments}
 
 
-def _body(lines: Sequence[Line], local: set[str], arguments: Sequence[str], call: Line, number: int) -> Iterator[Line]:
+def _body(
+    lines: Sequence[CodeLine], local: set[str], arguments: Sequence[str], call: CodeLine, number: int
+) -> Iterator[CodeLine]:
     """The statements of one call, and last its value."""
     routine, returns = lines[0].routine, [line for line in lines if re.match(r"return\b", line.text, re.I)]
     assert routine

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from schemegen.notation.parsing.program.lines import (
     LIKE_A_STEP,
     NAME,
-    Line,
+    CodeLine,
     applications,
     names,
     outermost,
@@ -21,8 +21,8 @@ _PLAIN = re.compile(r"[-+*/^().,\w\s]+")
 
 
 def classified_scalars(
-    lines: Sequence[Line], arrays: Collection[str], words: Collection[str], is_program: bool
-) -> list[tuple[str, Line]]:
+    lines: Sequence[CodeLine], arrays: Collection[str], words: Collection[str], is_program: bool
+) -> list[tuple[str, CodeLine]]:
     """Each line with its key. `words` are those of the declaration's other entries."""
     unclear = {line.target for line in lines if not _PLAIN.fullmatch(line.sides[1])}
     unclear |= {e.target for e in lines[-1:] if not any(e.target in names(other.text) for other in lines[:-1])}
@@ -35,7 +35,7 @@ def classified_scalars(
         reach[name] = {each for read in _free(formula) for each in (read, *reach.get(read, ()))}
         if not _free(number := substituted(formula, numbers)) and len(number) < _LONGEST:
             numbers[name] = number
-    settings: dict[str, tuple[str, Line]] = {}
+    settings: dict[str, tuple[str, CodeLine]] = {}
     for line in (line for line in lines if line.target in formulas):
         name, free = line.target, _free(line.sides[1])
         is_step = name in _STEPS or (LIKE_A_STEP.fullmatch(name) and reach[name].isdisjoint(_STEPS))
@@ -83,7 +83,7 @@ def _factor(formula: str, candidates: Collection[str]) -> str:
     return next((name for name in factors if name in candidates and names(formula).count(name) == 1), "")
 
 
-def _unindexed(line: Line, scalars: Collection[str]) -> Line:
+def _unindexed(line: CodeLine, scalars: Collection[str]) -> CodeLine:
     """An array that holds one number, as `r*ones(N)` does, has it at every index."""
     text = line.text
     uses = list(applications(text))
@@ -94,7 +94,7 @@ def _unindexed(line: Line, scalars: Collection[str]) -> Line:
     return line.with_text(text)
 
 
-def _set_once(lines: Sequence[Line], scalars: Collection[str]) -> list[Line]:
+def _set_once(lines: Sequence[CodeLine], scalars: Collection[str]) -> list[CodeLine]:
     """Of a number that is set again, the earlier formula is put into the lines that read it."""
     last = {line.target: k for k, line in enumerate(lines)}
     found, earlier = [], dict[str, str]()

@@ -7,14 +7,14 @@ import re
 from collections.abc import Collection, Sequence
 
 from schemegen.notation.parsing.program.dialects import Language
-from schemegen.notation.parsing.program.lines import NAME, Line, Loop, Proviso, is_stencil, names, split_outer
+from schemegen.notation.parsing.program.lines import NAME, CodeLine, Loop, Proviso, is_stencil, names, split_outer
 
 _PASSES = 3
 """Enough for a name to be handed down through the time levels."""
 
 
 def require_own_arrays(
-    lines: Sequence[Line], kept: Collection[Line], time: Loop | None, language: Language, readings: list[str]
+    lines: Sequence[CodeLine], kept: Collection[CodeLine], time: Loop | None, language: Language, readings: list[str]
 ) -> None:
     """`lines` are the assignments to arrays, of which those that are `kept` make the step."""
     if not (conflict := _conflict([*lines, *[e for e in lines if time in e.loops] * _PASSES], kept, language)):
@@ -29,11 +29,13 @@ def require_own_arrays(
     )
 
 
-def _conflict(lines: Sequence[Line], kept: Collection[Line], language: Language) -> tuple[Line, Line, str] | None:
+def _conflict(
+    lines: Sequence[CodeLine], kept: Collection[CodeLine], language: Language
+) -> tuple[CodeLine, CodeLine, str] | None:
     """The line that shares an array, the line that changes it, and the other name under which it is then read."""
     storage: dict[str, object] = {}
-    shared_by: dict[object, Line] = {}
-    changed: dict[str, tuple[Line, Line, str]] = {}
+    shared_by: dict[object, CodeLine] = {}
+    changed: dict[str, tuple[CodeLine, CodeLine, str]] = {}
     for line in lines:
         targets, values = map(split_outer, line.sides)
         pairs = list(zip(targets, values, strict=True)) if len(targets) == len(values) else []

@@ -18,7 +18,7 @@ from schemegen.notation.parsing.program.lines import (
     LIKE_A_STEP,
     ONE_NODE,
     REDUCTION,
-    Line,
+    CodeLine,
     Loop,
     Proviso,
     applications,
@@ -38,14 +38,14 @@ _CLOCK = re.compile(r"(t|time)\s*=\s*\1\s*\+\s*\(?\w+\)?|(n|it|step|count)\s*=\s
 _COMMAND = re.compile(r"(?:import|from|return|call|print|clear|clc|close|using|implicit)\b.*|[\w.:!]+\s*\(.*\)")
 
 
-def is_program(lines: Sequence[Line]) -> bool:
+def is_program(lines: Sequence[CodeLine]) -> bool:
     marks = (line.loops or line.guards or line.routine or ALLOCATION.search(line.text) for line in lines)
     commands = (not line.sides[0] and _COMMAND.fullmatch(line.text) for line in lines)
     is_solved = any(re.search(r"\\|\b(?:\w*(?:eye|diags?|solve)|inv|Tridiagonal)\(", line.sides[1]) for line in lines)
     return any(line.sides[0] for line in lines) and (any(marks) or any(commands) or is_solved)
 
 
-def arrays_in(lines: Sequence[Line], fields: Collection[str]) -> set[str]:
+def arrays_in(lines: Sequence[CodeLine], fields: Collection[str]) -> set[str]:
     """The names that vary from point to point. One that is only ever set to a constant does not, even if indexed."""
     indexed = {head for line in lines for head, *_ in applications(line.text) if not builtin(head)}
     moved = (items[0] for line in lines for head, items, *_ in applications(line.text) if head in (*ROLLS, *OPERATORS))
@@ -68,8 +68,8 @@ def arrays_in(lines: Sequence[Line], fields: Collection[str]) -> set[str]:
 
 
 def time_step_of(
-    lines: Sequence[Line], fields: Collection[str], words: Collection[str], language: Language, readings: list[str]
-) -> list[Line]:
+    lines: Sequence[CodeLine], fields: Collection[str], words: Collection[str], language: Language, readings: list[str]
+) -> list[CodeLine]:
     """`words` are those of the declaration's other keys."""
     assignments = [line for line in lines if line.sides[0] and line.target not in (*"txyz",)]
     counters = _counters(assignments)
@@ -109,12 +109,12 @@ def time_step_of(
     return list(with_branches_joined(kept, counters, arrays, readings))
 
 
-def without_clocks(lines: Sequence[Line]) -> list[Line]:
+def without_clocks(lines: Sequence[CodeLine]) -> list[CodeLine]:
     return [line for line in lines if not _CLOCK.fullmatch(line.text)]
 
 
 def _for_some_points(
-    kept: Sequence[Line], nodes: Sequence[Line], extents: Extents, arrays: Collection[str]
+    kept: Sequence[CodeLine], nodes: Sequence[CodeLine], extents: Extents, arrays: Collection[str]
 ) -> Iterator[Proviso]:
     parts = extents.partial()
     for line in (line for line in kept if line in parts):
@@ -126,7 +126,7 @@ def _for_some_points(
             yield Proviso(f"line {line.number} left out, which changes some points of {line.target}")
 
 
-def _counters(lines: Sequence[Line]) -> set[str]:
+def _counters(lines: Sequence[CodeLine]) -> set[str]:
     found = {loop.letter for line in lines for loop in line.loops if loop.direction}
     found |= {line.target for line in lines if re.fullmatch(r"[\w\s+-]+:[\w\s()+-]+", line.sides[1])}
     stencils = [line for line in lines if is_stencil(line) and not any(map(ONE_NODE.fullmatch, line.indices))]
@@ -139,15 +139,15 @@ def _counters(lines: Sequence[Line]) -> set[str]:
     return (found | (every & free if looped else every)) - {""}
 
 
-def _is_at_one_node(line: Line, counters: Collection[str]) -> bool:
+def _is_at_one_node(line: CodeLine, counters: Collection[str]) -> bool:
     is_function = all(map(str.isidentifier, line.indices)) and not line.loops and {*line.indices} <= line.reads
     fixed = (":" not in index and {*names(index)}.isdisjoint(counters) for index in line.indices)
     return any(map(ONE_NODE.fullmatch, line.indices)) or (any(fixed) and not is_function)
 
 
-def _time_loop(lines: Sequence[Line]) -> Loop | None:
+def _time_loop(lines: Sequence[CodeLine]) -> Loop | None:
     """The loop around a stencil that does not run over the points."""
-    found: dict[Loop, Line] = {}
+    found: dict[Loop, CodeLine] = {}
     for line in filter(is_stencil, lines):
         for loop in (loop for loop in line.loops if loop.direction):
             reads = [items for head, items, *_ in applications(line.text) if head not in "txyz" and not builtin(head)]
@@ -169,8 +169,8 @@ def _time_loop(lines: Sequence[Line]) -> Loop | None:
 
 
 def _without_set_up(
-    lines: Sequence[Line], loop: Loop | None, arrays: Collection[str], words: Collection[str]
-) -> Iterator[Line]:
+    lines: Sequence[CodeLine], loop: Loop | None, arrays: Collection[str], words: Collection[str]
+) -> Iterator[CodeLine]:
     inside = [k for k, line in enumerate(lines) if loop is None or loop in line.loops]
     stepped = {name for k in inside for name in lines[k].targets}
     for k, line in enumerate(lines[: inside[-1] + 1]):
@@ -202,8 +202,8 @@ def _without_set_up(
             yield line
 
 
-def _needed(lines: list[Line], arrays: set[str], fields: Collection[str], words: Collection[str]) -> list[Line]:
-    def closure(roots: list[Line]) -> list[Line]:
+def _needed(lines: list[CodeLine], arrays: set[str], fields: Collection[str], words: Collection[str]) -> list[CodeLine]:
+    def closure(roots: list[CodeLine]) -> list[CodeLine]:
         wanted = {*words, "dt", "dx", "dy", "dz"} - arrays | {line.target for line in roots}
         while (
             more := {name for line in lines if line in roots or wanted & {*line.targets} for name in line.reads}
@@ -230,7 +230,7 @@ def _needed(lines: list[Line], arrays: set[str], fields: Collection[str], words:
     return closure([*roots, *(line for line in plain if not line.guards and line.target not in line.reads)])
 
 
-def _is_shifted(line: Line, lines: Sequence[Line]) -> bool:
+def _is_shifted(line: CodeLine, lines: Sequence[CodeLine]) -> bool:
     """Whether the array that it sets is ever indexed or rolled."""
     uses = (each for other in lines for each in applications(other.text))
     return any(line.target in (head, items[0]) for head, items, *_ in uses)
