@@ -13,7 +13,7 @@ from schemegen.model.values import numeric_values
 from schemegen.notation.reader import read
 from schemegen.presentation.answer import answer_section
 from schemegen.presentation.derived import stability_lines
-from schemegen.second_opinion.points import Terms
+from schemegen.second_opinion.points import StatedSymbols
 from schemegen.second_opinion.stability import on_example
 from schemegen.study.study import Study
 
@@ -164,4 +164,4 @@ def test_a_witness_names_the_frozen_state():
 def test_the_second_opinion_sees_dt_in_a_coefficient_that_stays_a_stage():
     code = "c[j] = dt*u[j]^2\nc[j] = c[j]/dx^2\nv[j] = u[j] + c[j]*(u[j+1] - 2*u[j] + u[j-1])"
     values = {DT: sp.S.One, DX: sp.S.One, Partial("u"): sp.S.One}
-    assert "grows" in on_example(declared(code, "u_t = u^2*u_xx"), Terms(), values, None).objection
+    assert "grows" in on_example(declared(code, "u_t = u^2*u_xx"), StatedSymbols(), values, None).objection
