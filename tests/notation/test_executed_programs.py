@@ -48,6 +48,8 @@ PROGRAMS = [
     (METHOD, "s.step()"),
     ("def look(a):\n u = 0.5*a\n", f"u = u + r*{ROLLS}\nlook(u)"),
     ("def twice(x):\n x = 2*x\n return x\n x *= 3\n", f"w = twice(u)\nu = w - u + r*{ROLLS}"),
+    ("r = r if r < 0.1 else 0.1\n", f"u = u + r*{ROLLS}"),
+    ("r, q = 2*r, r\n", f"w = 0.5\nu = u + w*r*{ROLLS}\nw = q*{ROLLS}\nu = u + w"),
     ("k = 2*r\n", f"u = u + k*{ROLLS}"),
     ("A = np.eye(N) + r*(np.eye(N, k = 1) - 2*np.eye(N) + np.eye(N, N, -1))\n", "u = A @ u"),
 ]
@@ -115,6 +117,8 @@ def test_the_amplification_factor_is_that_of_the_running_code(seed):
         (looped(f"u_copy = u\nu += r*{ROLLS}\nu = (u + u_copy)/2"), "makes no copy"),
         (looped(f"for s in range(2):\n if s == 0:\n  u = u/2\n u = u + r*{ROLLS}"), "under an `if`"),
         (looped(f"for i in range(1, N-1):\n u[i] = {POINT}\n i += 1"), "changes i within"),
+        (looped(f"for j in range(1, 99):\n i = 2*j\n u[i] = {POINT}"), "no loop counts"),
+        (looped(f"u = u + r*{ROLLS}\nu %= 2"), "%"),
         (looped("for i in range(1, N-1):\n c = u[i]\n u[i] += r*(u[i+1] - 2*c + b)\n b = c"), "another point"),
         (looped("for i in range(N):\n F[i] = u[n,i] - u[n,i-1]\n u[n+1,i] = u[n,i] + F[i+1] - F[i]"), "read before"),
         ("q = r*np.ones(N)\nq[50:] *= 2\n" + looped(f"u = u + q*{ROLLS}"), "this way to set it"),

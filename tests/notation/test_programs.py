@@ -161,7 +161,7 @@ def test_a_witness_names_the_frozen_state():
     assert Partial("u") in {getattr(part, "left", None) for part in witness.parts}
 
 
-def test_the_second_opinion_sees_dt_in_a_coefficient_that_stays_a_stage():
+def test_the_second_opinion_sees_dt_in_a_coefficient_that_is_set_twice():
     code = "c[j] = dt*u[j]^2\nc[j] = c[j]/dx^2\nv[j] = u[j] + c[j]*(u[j+1] - 2*u[j] + u[j-1])"
     values = {DT: sp.S.One, DX: sp.S.One, Partial("u"): sp.S.One}
     assert "grows" in on_example(declared(code, "u_t = u^2*u_xx"), StatedSymbols(), values, None).objection

@@ -92,7 +92,9 @@ class WrittenScheme:
         sweeps = [self.sweep(each, convention, k) if convention.sweeps else None for k, each in enumerate(statements)]
         names = Names([*vocabulary.symbols, *vocabulary.definitions, *vocabulary.grid_names, *vocabulary.fields])
         done = assignments.run(statements, sweeps, list(map(self._is_solved, statements)))
-        return assignments.with_levels(done, vocabulary.fields, convention.levels or (), names)
+        equations, arrays = assignments.with_levels(done, vocabulary.fields, convention.levels or (), names)
+        # A coefficient that the code sets twice has become two stages, which can now be inlined too.
+        return with_coefficients_inlined(equations, vocabulary.fields), arrays
 
     def _is_solved(self, statement: Equation) -> bool:
         around = self.source.loops_around(statement.place)

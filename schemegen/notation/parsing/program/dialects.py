@@ -239,7 +239,7 @@ def _one_at_a_time(line: CodeLine) -> Iterator[CodeLine]:
         yield line.with_text(f"{left[:-1]} = {left[:-1]} {left[-1]} ({right})")
     elif len(items) > 1 and all(re.match(rf"{NAME}\s*=[^=]+$", item) for item in items):
         yield from map(line.with_text, items)
-    elif len(chained) > 2 and all(re.fullmatch(NAME, each) for each in chained[:-1]):
+    elif len(chained) > 2 and all(re.fullmatch(rf"{NAME}(?:\[ *\])*", outermost(each)) for each in chained[:-1]):
         value = chained[0] if names(chained[-1]) else chained[-1]
         yield line.with_text(f"{chained[0]} = {chained[-1]}")
         yield from (line.with_text(f"{name} = {value}") for name in chained[1:-1])

@@ -23,10 +23,10 @@ REDUCTION = re.compile(r"\b(?:sum|norm|mean|maxval|minval|trapz|len|length|size)
 READS_ONLY = re.compile(
     r"(?i:\w*(?:print|plot|show|write|save)\w*|(?:disp|display|draw|drawnow|dump|output|log|assert)(?:_\w+)?)"
     r"|append|push|push_back|contourf?|surf|mesh|pcolor(?:mesh)?|imagesc|scatter|spy|set_(?:[xy]?data|array|title|text)"
-    r"|figure|title|[xyz](?:label|lim)|legend|colorbar|cl[acf]|clear_output|pause|sleep|tic|toc|f?flush|fopen|fclose"
+    r"|figure|title|[xyz](?:label|lim)|legend|colorbar|cl[acf]|clear_output|pause|sleep|tic|toc|shg|f?flush|fopen|fclose"
     r"|format|str|num2str|int|round|real|imag|len|length|size|range|list|array|asarray|copy|reshape|flatten|ravel|tolist"
     r"|sum|norm|mean|std|dot|trapz|trapezoid|a?max\w*|a?min\w*|argmax|argmin|any|all|allclose|isnan|isinf|isfinite|fft"
-    r"|(?:zeros|empty)(?:_like)?|errstate"
+    r"|(?:zeros|empty)(?:_like)?|errstate|\w*stack|concatenate|transpose|f?put[cs]|putchar|getframe|movie"
 )
 """Functions that change none of their arguments."""
 ONE_ROW = "Write one row of the system, as in `-r*u[n+1,j-1] + (1 + 2*r)*u[n+1,j] - r*u[n+1,j+1] = u[n,j]`."
@@ -153,7 +153,7 @@ def is_overwritten(line: CodeLine, loop: Sequence[CodeLine]) -> bool:
     """Whether the loop sets the statement's target anew before it reads it, in this pass or the next."""
     k = loop.index(line)
     mentions = (e for e in (*loop[k + 1 :], *loop[:k]) if e.sides[0] and line.target in {*e.reads, *e.targets})
-    return line.target not in next(mentions, line).reads
+    return bool(line.target) and line.target not in next(mentions, line).reads
 
 
 def indices_in(line: CodeLine) -> list[str]:

@@ -73,8 +73,8 @@ class Omissions:
 
     def _check_set_up(self, line: CodeLine) -> None:
         """Initial data and the PDE's own coefficients may be left out, but no other array that the step reads."""
-        name = line.target
-        if name not in self.used or name in "txyz" or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
+        name = next((name for name in line.targets if name in self.used), None)
+        if name is None or name in "txyz" or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
             return
         if name in self.counters:
             if (found := counter_range(line.sides[1])) and found[2] != "1":
@@ -99,6 +99,10 @@ class Omissions:
                 raise line.refusal(
                     f"this line changes {loop.letter} within its loop", "Leave the counting to the loop."
                 )
+        elif name in self._uncounted and line.loops and not counter_range(line.sides[1]):
+            raise line.refusal(
+                f"an index such as {name}, which no loop counts, is not supported", "Let the loop count it."
+            )
         elif name is None or not self.time:
             pass
         elif name in "txyz":
@@ -128,8 +132,9 @@ class Omissions:
 
     def _other(self, line: CodeLine) -> None:
         text = outermost(line.text)
-        is_call = _CALL.fullmatch(text) and (text.endswith(")") or READS_ONLY.fullmatch(text))
-        if not (is_call or _COMMAND.fullmatch(text)) and (line.loops or self._arrays_in(line.text)):
+        is_call = _CALL.fullmatch(text) and text.endswith(")")
+        is_output = re.fullmatch(r"[\w ]+", text) and READS_ONLY.fullmatch(text.split()[0])
+        if not (is_call or is_output or _COMMAND.fullmatch(text)) and (line.loops or self._arrays_in(line.text)):
             raise line.refusal(
                 "this statement of the time step is not understood",
                 "Remove it if it leaves the solution as it is. If not, write what it does as assignments.",
@@ -155,6 +160,10 @@ class Omissions:
     def _arrays_in(self, text: str) -> list[str]:
         others = {*"txyz", *ROLLS, *self.counters}
         return [name for name in names(text) if name in self.arrays and name in self.used and name not in others]
+
+    @cached_property
+    def _uncounted(self) -> set[str]:
+        return {*self.counters} - {loop.letter for line in self.program for loop in line.loops}
 
     @cached_property
     def _shifted(self) -> set[str]:
