@@ -31,7 +31,7 @@ class StepArrays:
         if name not in self.update_number:
             old = next(each.old for each in self.grid.fields if each.name == field)
             return min(old, key=lambda level: abs(self.grid.arrays[level].time - expansion.time))
-        walls = {(wall.rule.target.field, wall.surplus.field) for wall in self.conditions.walls}
+        walls = {(wall.rule.field, wall.surplus.field) for wall in self.conditions.walls}
         ready = [
             array
             for array in self._arrays_for(field, expansion, face)

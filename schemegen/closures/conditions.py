@@ -97,7 +97,7 @@ class FaceConditions:
         return f"{to_text(given.equation, self.grid.names, timeless)} at {self.where(given.face)}"
 
     def rules(self, field: str, face: Face) -> list[BoundaryRule]:
-        return [rule for rule in self._rules if (rule.target.field, rule.face) == (field, face)]
+        return [rule for rule in self._rules if (rule.field, rule.face) == (field, face)]
 
     def constrain(self, field: str, face: Face) -> bool:
         return bool(self.rules(field, face) or self.on(field, face, 0) or self.is_outgoing(field, face))

@@ -32,10 +32,9 @@ class WallValue:
 
 def wall_values(declaration: Declaration) -> list[WallValue]:
     problem, found = declaration.problem, []
-    faces = [face for axis in problem.axes if not axis.periodic for face in axis.faces]
     for name, equation in declaration.pde.constraints.items() if declaration.pde else ():
         residual = expand_diffs(equation.residual)
-        for face in faces:
+        for face in problem.faces:
             given = [each for each in problem.conditions if (each.field, each.face) == (name, face)]
             order = max(partial.order(face.axis) for partial in residual.atoms(Partial) if partial.field == name)
             if order and len(given) > (order + 1) // 2:
@@ -47,7 +46,7 @@ def _wall_value(declaration: Declaration, residual: sp.Expr, given: Sequence[Con
     problem, name, face = declaration.problem, given[0].field, given[0].face
     x, position, place = COORDINATE[face.axis], problem.position(face), given[-1].equation.place
     closed = {each.field for each in problem.conditions if each.face == face}
-    closed |= {each.target.field for each in problem.rules if each.face == face}
+    closed |= {each.field for each in problem.rules if each.face == face}
     others = [partial for partial in residual.atoms(Partial) if partial.field != name]
     data, surplus = {}, given[0]
     for condition in given:
@@ -90,7 +89,7 @@ def _wall_value(declaration: Declaration, residual: sp.Expr, given: Sequence[Con
 def with_walls_coupled(step: Step, walls: Sequence[WallValue]) -> Step:
     """A field that is solved for needs its wall values, so the constraint that gives them joins its system."""
     updates = list(step.updates)
-    for field, source in dict.fromkeys((wall.rule.target.field, wall.surplus.field) for wall in walls):
+    for field, source in dict.fromkeys((wall.rule.field, wall.surplus.field) for wall in walls):
         sources = {source, *(s.name for s in step.stages if s.constrains and s.constrains[0] == source)}
         for k, update in reversed(list(enumerate(updates))):
             reads = {(v.field, v.time) for equation in update.equations for v in grid_values(equation.residual)}
@@ -122,7 +121,7 @@ def floating_fields(declaration: Declaration) -> Iterator[str]:
     values, constant = numeric_values(declaration), sp.Dummy()
     held = sp.Tuple(*(expand_diffs(equation.residual).xreplace(values) for equation in equations))
     for name in pde.constraints:
-        rules = (rule.equation.residual for rule in problem.rules if rule.target.field == name)
+        rules = (rule.equation.residual for rule in problem.rules if rule.field == name)
         moved = (r.xreplace({v: v + constant for v in grid_values(r) if v.field == name}) for r in rules)
         if not held.has(Partial(name)) and not any(sp.expand(each).has(constant) for each in moved):
             yield name

@@ -22,7 +22,7 @@ def overridden_conditions(declaration: Declaration) -> Iterator[str]:
     """A sentence for each condition that a ghost value replaces by another."""
     problem = declaration.problem
     for rule in (rule for rule in problem.rules if rule.is_ghost and abs(rule.target.along(rule.face.axis)) == 1):
-        given = [each for each in problem.conditions if (each.face, each.field) == (rule.face, rule.target.field)]
+        given = [each for each in problem.conditions if (each.face, each.field) == (rule.face, rule.field)]
         if len(given) == 1 and (limit := _other_limit(declaration, rule, given[0])) is not None:
             where = face_text(rule.face, problem)
             yield (
@@ -32,7 +32,7 @@ def overridden_conditions(declaration: Declaration) -> Iterator[str]:
 
 
 def _other_limit(declaration: Declaration, rule: BoundaryRule, condition: Condition) -> sp.Expr | None:
-    face, field, axis = rule.face, rule.target.field, declaration.problem.axis(rule.face.axis)
+    face, field, axis = rule.face, rule.field, declaration.problem.axis(rule.face.axis)
     x, step, position = COORDINATE[face.axis], STEP[face.axis], declaration.problem.position(face)
     inset = face.outward * sp.S.Half if axis.cells else 0
     residual, declared = (declaration.written_out(each.equation.residual) for each in (rule, condition))

@@ -37,7 +37,7 @@ def value_by_rule(arrays: StepArrays, name: str, rule: BoundaryRule) -> sp.Expr:
     value = solved_for(rule.equation.residual, rule.target)
     if value is None:
         raise SchemeError("this rule is not linear in the value that it gives", "Solve it for that value.", place)
-    if rule.target.field == name and arrays.grid.arrays[name].is_stage:
+    if rule.field == name and arrays.grid.arrays[name].is_stage:
         value = arrays.grid.on_arrays(value)
     elif expansion is not None:
         value = (

@@ -85,6 +85,10 @@ class BoundaryRule:
     equation: Equation
 
     @property
+    def field(self) -> str:
+        return self.target.field
+
+    @property
     def is_ghost(self) -> bool:
         return bool(self.target.along(self.face.axis) * self.face.outward > 0)
 
@@ -138,6 +142,11 @@ class Problem:
     @property
     def records_steps(self) -> bool:
         return bool(self.monitors or self.probes)
+
+    @property
+    def faces(self) -> list[Face]:
+        """Those of the axes that are not periodic."""
+        return [face for axis in self.axes if not axis.periodic for face in axis.faces]
 
     def axis(self, name: str) -> Axis:
         return next(axis for axis in self.axes if axis.name == name)

@@ -75,7 +75,7 @@ def read_boundary(statements: Sequence[Statement], reading: Reading, problem: Pr
             everywhere += [(node, equation) for equation in reading.scope.equations(node)]
     for line, faces in sorted(words, key=lambda each: not each[1]):
         conditions += _by_word(line, faces, [*conditions, *rules], reading, problem)
-    closed = {(each.face, each.field) for each in conditions} | {(rule.face, rule.target.field) for rule in rules}
+    closed = {(each.face, each.field) for each in conditions} | {(rule.face, rule.field) for rule in rules}
     conditions += symmetry_conditions(problem, reading.pde, closed)
     _refuse_repeats(conditions)
     subjects = {partial.field for _, equation in everywhere for partial in equation.residual.atoms(Partial)}
@@ -104,11 +104,11 @@ def _by_word(
 ) -> list[Condition]:
     """`wall` or `outflow`, on these faces or on all that have no condition. A field's own condition there stands."""
     word, place, found = line.tokens[0].text.lower(), place_of(line.tokens), []
-    free = [face for face in _open_faces(problem) if all(other.face != face for other in others)]
+    free = [face for face in problem.faces if all(other.face != face for other in others)]
     if not (faces or free):
         raise SchemeError("no face is left for this condition", "Say where it holds (`at x = 0`), or remove it.", place)
     for face in faces or free:
-        given = {(each if isinstance(each, Condition) else each.target).field for each in others if each.face == face}
+        given = {each.field for each in others if each.face == face}
         fields = [name for name in reading.scope.vocabulary.fields if name not in given]
         if not fields:
             raise SchemeError("every field has a condition on this face already", "Keep one of the two.", place)
@@ -119,7 +119,7 @@ def _by_word(
 def with_whole_walls(problem: Problem, pde: PDE) -> Problem:
     """A numerical flux reads every field beyond a wall, though only the normal velocity is given there."""
     given: list[Condition | BoundaryRule] = [*problem.conditions, *problem.rules]
-    more = (each for face in _open_faces(problem) for each in walls.completing_a_wall(given, face, pde))
+    more = (each for face in problem.faces for each in walls.completing_a_wall(given, face, pde))
     return replace(problem, conditions=(*problem.conditions, *more))
 
 
@@ -182,7 +182,7 @@ def _periodic_axes(line: _Clause, axes: Sequence[str]) -> Sequence[str]:
 
 
 def _face(axis: str, position: Node, scope: Scope, problem: Problem) -> Face:
-    faces = _open_faces(problem)
+    faces = problem.faces
     value = scope.expression(position)
     for face in faces:
         if face.axis == axis and sp.expand(problem.position(face) - value) == 0:
@@ -192,10 +192,6 @@ def _face(axis: str, position: Node, scope: Scope, problem: Problem) -> Face:
     known = ", ".join(face_text(face, problem) for face in faces)
     remedy = f"The faces are {known}." if faces else "Give a `domain` with an axis that is not periodic."
     raise position.refusal(f"{axis} = {to_text(value)} is not a face of the domain", remedy)
-
-
-def _open_faces(problem: Problem) -> list[Face]:
-    return [face for axis in problem.axes if not axis.periodic for face in axis.faces]
 
 
 def _without_arguments(node: Node, scope: Scope, problem: Problem) -> tuple[Node, list[Face]]:
@@ -273,15 +269,12 @@ def _wherever_it_fits(
     sides = [*(reading.pde.rules.values() if reading.pde else ()), *(each.residual for each in constraints.values())]
     partials = [partial for side in sides for partial in expand_diffs(side).atoms(Partial)]
     found = []
-    for face in (face for face in _open_faces(problem) if _normals(equation) <= {face.axis}):
+    for face in (face for face in problem.faces if _normals(equation) <= {face.axis}):
         condition = _condition(node, equation, face, reading.scope)
         orders = [partial.order(face.axis) for partial in partials if partial.field == condition.field]
-        here = [
-            _order(other) if isinstance(other, Condition) else None
-            for other in others
-            if other.face == face and condition.field == (other if isinstance(other, Condition) else other.target).field
-        ]
-        closed = {(each if isinstance(each, Condition) else each.target).field for each in others if each.face == face}
+        own = [other for other in others if (other.face, other.field) == (face, condition.field)]
+        here = [_order(other) if isinstance(other, Condition) else None for other in own]
+        closed = {each.field for each in others if each.face == face}
         held = constraints[condition.field].residual.atoms(Partial) if condition.field in constraints else ()
         needy = {p.field for p in partials if p.order(face.axis) > 1} - {*closed, *subjects, condition.field}
         has_spare = any(partial.field in needy for partial in held) and max([0, *orders]) == 2

@@ -1,71 +1,38 @@
 """A scheme that is given by `space` and `time`, or by `split` and its parts."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 from schemegen.errors import SchemeError
 from schemegen.methods import multistep, semidiscrete, splitting
-from schemegen.methods.adi import Douglas
 from schemegen.methods.assembly import Names, StageEquation, assemble
 from schemegen.methods.calls import with_calls_of, with_opaque_weights
 from schemegen.methods.constraints import constrained_step
 from schemegen.methods.fluxes import with_flux_stages
-from schemegen.methods.imex import ImexMultistep, ImexRungeKutta, imex
+from schemegen.methods.imex import Imex
 from schemegen.methods.named import METHODS, Method
 from schemegen.methods.reconstruction import linear_weights
-from schemegen.methods.runge_kutta import Tableau, tableau
+from schemegen.methods.runge_kutta import Tableau
 from schemegen.methods.semidiscrete import SpaceDiscretisation
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import PDE, Simplification, Step, Update
 from schemegen.model.reduction import first_order_system
 from schemegen.model.symbols import Partial, expand_diffs, parameters
-from schemegen.notation.entries import Entry, marked_text, suggestion
+from schemegen.notation.entries import Entry
 from schemegen.notation.keys.implicit import with_implicit_part
 from schemegen.notation.keys.method_of_lines import rates_of
 from schemegen.notation.keys.space import bare_name, read_space
+from schemegen.notation.keys.time import read_method
 from schemegen.notation.keys.written import read_written
-from schemegen.notation.parsing.statements import Statement, place_of, split, statements
-from schemegen.notation.parsing.syntax import Node, parse_one, sides
+from schemegen.notation.parsing.statements import place_of, statements
 from schemegen.notation.roles.conventions import Convention, usual_steps, with_step_letters
-from schemegen.notation.roles.evaluate import Scope
 from schemegen.notation.roles.pde import read_pde, sum_of
 from schemegen.notation.roles.reading import Reading, read_under
 from schemegen.notation.roles.resolve import value_names
 from schemegen.notation.roles.source import Source
 from schemegen.notation.roles.vocabulary import Vocabulary
 
-_OTHER_NAMES = {
-    "euler": "forwardeuler expliciteuler eulerforward eulerexplicit forward explicit rk1 ab1 ftcs ftbs ftfs upwind",
-    "backward_euler": "impliciteuler eulerbackward eulerimplicit backward implicit bdf1 btcs laasonen",
-    "crank_nicolson": "cranknicholson cn trapezoidal trapezoid trapezoidalrule trapeziumrule",
-    "heun": "heuns rk2 rungekutta2 ssprk2 improvedeuler",
-    "midpoint": "explicitmidpoint",
-    "ssprk3": "ssprk33 tvdrk3 shuosher",
-    "rk3": "rungekutta3 kutta3",
-    "rk4": "rungekutta4 classicalrungekutta",
-    "leapfrog": "ctcs",
-    **{f"ab{order}": f"adamsbashforth{order}" for order in (2, 3, 4)},
-    "am3": "adamsmoulton3",
-    "imex_euler": "imex1 sbdf1 ars111",
-    "cnab2": "cnab abcn",
-    "lax_wendroff": "lw",
-    "peaceman_rachford": "adi peacemanrachfordadi",
-    "douglas": "douglasgunn",
-}
-_SPELLINGS = {name.replace("_", ""): name for name in METHODS} | {
-    other: name for name, others in _OTHER_NAMES.items() for other in others.split()
-}
-_IMPLIED_SPACE = {"ftbs": "backward", "ftfs": "forward", "upwind": "upwind"}
-_BY_COEFFICIENTS: dict[str, tuple[Callable[..., Method], tuple[str, ...], str]] = {
-    "theta": (multistep.theta, ("theta",), "theta(0.6)"),
-    "douglas": (Douglas, ("theta",), "douglas(1/2)"),
-    "multistep": (multistep.multistep, ("alpha", "beta"), "multistep(alpha=(0, -1, 1), beta=(-1/2, 3/2, 0))"),
-    **dict.fromkeys(
-        ("butcher", "tableau", "rungekutta", "rk"),
-        (tableau, ("a", "b", "c"), "butcher(A=((0, 0), (1, 0)), b=(1/2, 1/2))"),
-    ),
-}
-_RANKS = {"theta": 0, "a": 2}
+_Plain = multistep.Multistep | Tableau
+"""The methods that take the right side as a whole."""
 
 
 def read_by_method(
@@ -144,7 +111,7 @@ def _built(
         method, space, pde = _time_method(source, time, reading, space)
         method = instead or method
         try:
-            if isinstance(method, multistep.Multistep | Tableau | ImexRungeKutta | ImexMultistep):
+            if isinstance(method, _Plain | Imex):
                 rates = semidiscrete.rates(pde, space)
         except SchemeError as error:
             raise error.at(source.place("space") or time.place) from None
@@ -152,7 +119,7 @@ def _built(
             equations = method.equations(pde, space, names)
         except SchemeError as error:
             raise error.at(time.place) from None
-    if source.under("implicit") and not isinstance(method, ImexRungeKutta | ImexMultistep):
+    if source.under("implicit") and not isinstance(method, Imex):
         remedy = "Choose one, such as `time: ars222` or `sbdf2`, or remove this line."
         raise SchemeError("`implicit` goes only with an IMEX method under `time`", remedy, source.place("implicit"))
     for unused in space.rules.keys() - {p for e in pde.solved for p in expand_diffs(e.right).atoms(Partial)}:
@@ -162,7 +129,7 @@ def _built(
     equations = [replace(e, equation=replace(e.equation, place=place)) for e in with_flux_stages(equations, names)]
     reading = replace(reading, pde=pde)
     declaration = reading.declaration(assemble(equations, pde.fields, names, axes))
-    integrator = method if isinstance(method, multistep.Multistep | Tableau) else None
+    integrator = method if isinstance(method, _Plain) else None
     declaration = replace(declaration, rates=rates, integrator=integrator, method=method if rates else None)
     return reading, replace(declaration, as_read=declaration.step.equations)
 
@@ -175,13 +142,9 @@ def _time_method(
     statement, *others = statements([time])
     if others:
         raise SchemeError("one time method is expected", "Use `split` to combine methods.", place_of(others[0]))
-    method, space = _method(statement, space, reading.scope)
+    method, space = read_method(statement, space, reading.scope)
     pde = with_implicit_part(reading.pde, source.nodes("implicit"), reading.scope)
-    return (
-        method,
-        space,
-        first_order_system(pde) if isinstance(method, Tableau | ImexRungeKutta | ImexMultistep) else pde,
-    )
+    return method, space, first_order_system(pde) if isinstance(method, Tableau | Imex) else pde
 
 
 def _with_constraints(
@@ -195,10 +158,7 @@ def _with_constraints(
         raise SchemeError(problem, "Remove the method, or mend the PDE.", source.place("pde"))
     if time:
         method, space, pde = _time_method(source, time, reading, space)
-    takes = multistep.Multistep | Tableau | ImexRungeKutta | ImexMultistep
-    if not pde.is_steady and (
-        not isinstance(method, takes) or (pde.implicit and isinstance(method, multistep.Multistep | Tableau))
-    ):
+    if not pde.is_steady and (not isinstance(method, _Plain | Imex) or (pde.implicit and isinstance(method, _Plain))):
         remedy = "Use a Runge-Kutta or a multistep method, or an IMEX method with its `implicit` terms."
         raise SchemeError("this way of stepping is not supported beside a constraint", remedy, place)
     for unused in space.rules.keys() - {p for e in pde.equations for p in expand_diffs(e.residual).atoms(Partial)}:
@@ -220,58 +180,6 @@ def _step_letters(source: Source, vocabulary: Vocabulary, axes: tuple[str, ...])
     return usual_steps(names - source.names_in_pde(vocabulary) - vocabulary.definitions.keys(), names, axes)
 
 
-def _method(tokens: Statement, space: SpaceDiscretisation, scope: Scope) -> tuple[Method, SpaceDiscretisation]:
-    bracket = next((k for k, token in enumerate(tokens) if token.kind == "OPEN"), len(tokens))
-    name = bare_name(tokens[:bracket])
-    if tokens[bracket:] and name == "imex":
-        pair = [_method(each, space, scope)[0] for each in split(tokens[bracket + 1 : -1], lambda t: t.kind == "COMMA")]
-        try:
-            return imex(*pair), space
-        except SchemeError as error:
-            raise error.at(place_of(tokens)) from None
-    if tokens[bracket:] and name in _BY_COEFFICIENTS:
-        return _from_coefficients(name, parse_one(tokens[bracket:]), scope), space
-    if name not in _SPELLINGS or tokens[bracket:]:
-        text = marked_text(place_of(tokens))
-        raise SchemeError(
-            f"unknown time method {text}",
-            f"{suggestion(text, METHODS)}The methods are {', '.join(METHODS)}, theta(w), "
-            "butcher(A=..., b=...), multistep(alpha=..., beta=...), and imex(..., ...) of two of these.",
-            place_of(tokens),
-        )
-    if name in _IMPLIED_SPACE and space.family == "central":
-        space = replace(space, family=_IMPLIED_SPACE[name])
-    if name == "theta":  # A `let` may define the weight.
-        return multistep.theta(scope.expression(Node("name", place_of(tokens), "theta"))), space
-    return METHODS[_SPELLINGS[name]], space
-
-
-def _from_coefficients(name: str, brackets: Node, scope: Scope) -> Method:
-    build, keys, example = _BY_COEFFICIENTS[name]
-    wrong = brackets.refusal(f"these are not the arguments of {name}", f"Write it as {example}.")
-
-    def numbers(node: Node, rank: int) -> object:
-        return (
-            [numbers(item, rank - 1) for item in (node.children if node.kind == "group" else [node])]
-            if rank
-            else scope.expression(node)
-        )
-
-    given = {}
-    for position, item in enumerate(brackets.children):
-        named = item.kind == "equation"
-        key = sides(item)[0].text.lower() if named else "".join(keys[position : position + 1])
-        if key not in keys or key in given:
-            raise wrong
-        given[key] = numbers(sides(item)[1] if named else item, _RANKS.get(key, 1))
-    if not given.keys() >= set(keys[:2]):
-        raise wrong
-    try:
-        return build(*(given[key] for key in keys if key in given))
-    except SchemeError as error:
-        raise error.at(brackets.place) from None
-
-
 def _split(
     source: Source, reading: Reading, space: SpaceDiscretisation, names: Names
 ) -> tuple[PDE, list[StageEquation]]:
@@ -287,5 +195,5 @@ def _split(
     for equations, method in source.parts():
         part = read_pde(equations, reading.scope)
         names.taken |= set(map(str, parameters(*(equation.residual for equation in part.equations))))
-        parts.append(splitting.Part(part, *_method(method, space, reading.scope), equations[0].place))
+        parts.append(splitting.Part(part, *read_method(method, space, reading.scope), equations[0].place))
     return reading.pde or sum_of([part.pde for part in parts]), splitting.equations(kind, parts, names)

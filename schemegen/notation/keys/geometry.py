@@ -77,12 +77,10 @@ def symmetry_conditions(problem: Problem, pde: PDE | None, closed: set[tuple[Fac
 
 
 def _poles(problem: Problem) -> list[Face]:
-    geometry = problem.geometry
-    faces = (face for axis in problem.axes if not axis.periodic for face in axis.faces) if geometry else ()
+    if (geometry := problem.geometry) is None:
+        return []
     return [
-        f
-        for f in faces
-        if geometry and geometry.volume_factor(f.axis).subs(COORDINATE[f.axis], problem.position(f)) == 0
+        f for f in problem.faces if geometry.volume_factor(f.axis).subs(COORDINATE[f.axis], problem.position(f)) == 0
     ]
 
 
