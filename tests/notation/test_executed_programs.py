@@ -148,6 +148,11 @@ def test_a_line_that_is_left_out_and_could_act_is_a_proviso(line):
     assert "line 1" in proviso
 
 
+def test_a_step_with_no_stencil_is_accounted_for_too():
+    (proviso,) = read("pde: u_t = -u\nscheme:\n for n in range(9):\n  u = u - dt*u\n  damp(u)").provisos
+    assert "damp" in proviso
+
+
 def test_every_line_of_the_answer_states_a_proviso():
     answer = answer_section(Study(declared(SET_UP + looped(f"u[1:-1] += r*{SLICES}\nsmooth(u)"))).answer())
     assert [line.label for line in answer.blocks] == ["accuracy", "stability", "your values"]

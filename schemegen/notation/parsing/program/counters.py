@@ -37,7 +37,7 @@ def with_plain_indices(lines: Sequence[CodeLine], readings: list[str]) -> list[C
         for head, items, start, end in applications(text):
             found = SHIFTED.fullmatch(items[0])
             if len(items) == 1 and found and found[1] in unusual and not builtin(head) and text[end - 1] == ")":
-                opener = text.index("(", start)
+                opener = end - len(text[start + len(head) : end].lstrip())
                 text = f"{text[:opener]}[{text[opener + 1 : end - 1]}]{text[end:]}"
         loops = tuple(replace(loop, letter=plain.get(loop.letter, loop.letter)) for loop in line.loops)
         return replace(line.with_text(text), loops=loops)

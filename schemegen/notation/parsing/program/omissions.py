@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from schemegen.model.symbols import AXES
 from schemegen.notation.parsing.program.branches import is_single_case
 from schemegen.notation.parsing.program.dialects import Language
 from schemegen.notation.parsing.program.extents import counter_range
@@ -53,7 +54,7 @@ class Omissions:
         """The statements that run in each step. With no time loop, those from the first stencil or its loop on."""
         if self.time:
             return [line for line in self.program if self.time in line.loops]
-        first = next(filter(is_stencil, self.kept))
+        first = min(self.kept, key=lambda line: (not is_stencil(line), not line.loops))
         start = next(k for k, e in enumerate(self.program) if e == first or {*e.loops} & {*first.loops})
         return list(self.program[start:])
 
@@ -74,7 +75,7 @@ class Omissions:
     def _check_set_up(self, line: CodeLine) -> None:
         """Initial data and the PDE's own coefficients may be left out, but no other array that the step reads."""
         name = next((name for name in line.targets if name in self.used), None)
-        if name is None or name in "txyz" or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
+        if name is None or name in AXES or (LIKE_A_STEP.fullmatch(name) and name not in self.arrays):
             return
         if name in self.counters:
             if (found := counter_range(line.sides[1])) and found[2] != "1":
@@ -105,11 +106,9 @@ class Omissions:
             )
         elif name is None or not self.time:
             pass
-        elif name in "txyz":
-            is_plain = (
-                setters == [line] and name not in line.reads and not (name == "t" and re.search("[-+]", line.sides[1]))
-            )
-            if readers and position < readers[-1] and not line.indices and not is_plain:
+        elif name in AXES:
+            is_shifted = setters != [line] or name in line.reads or (name == "t" and re.search("[-+]", line.sides[1]))
+            if readers and position < readers[-1] and not line.indices and is_shifted:
                 return f"{name} taken at the point and the level of the old values, though line {line.number} sets it"
         elif LIKE_A_STEP.fullmatch(name) and not line.indices:
             return f"{name} held constant, though line {line.number} changes it"
@@ -158,7 +157,7 @@ class Omissions:
                     yield f"the call of {head} on line {line.number} taken to leave {left} as it is"
 
     def _arrays_in(self, text: str) -> list[str]:
-        others = {*"txyz", *ROLLS, *self.counters}
+        others = {*AXES, *ROLLS, *self.counters}
         return [name for name in names(text) if name in self.arrays and name in self.used and name not in others]
 
     @cached_property
@@ -176,10 +175,8 @@ class Omissions:
         """An array that the loop only reads is taken as a time level, so as if the loop handed it on."""
         made = {name for e in (*self.kept, *self.step) for name in e.targets if e in self.kept or not e.indices}
         stencils = list(filter(is_stencil, self.kept))
-        read = {
-            name for line in stencils for head, items, *_ in applications(line.sides[1]) for name in (head, items[0])
-        }
-        read = {*self._arrays_in(" ".join(read))} - {*self.coefficients}
+        uses = (f"{head} {items[0]}" for line in stencils for head, items, *_ in applications(line.sides[1]))
+        read = {*self._arrays_in(" ".join(uses))} - {*self.coefficients}
         for name in sorted(read - made):
             if made.isdisjoint(read) or any(line.target[:1] == name[:1] for line in stencils):
                 yield f"{name} taken to advance, though the loop never sets it"

@@ -77,7 +77,9 @@ def time_step_of(
     inner = [line for line in assignments if line not in nodes and line.target not in counters]
     arrays = arrays_in(assignments, fields)
     if not any(map(is_stencil, inner)):
-        return list(with_branches_joined(without_clocks(assignments), counters, arrays, readings))
+        if kept := without_clocks(assignments):
+            readings += Omissions(lines, kept, None, arrays, words, counters, language).provisos(assignments)
+        return list(with_branches_joined(kept, counters, arrays, readings))
     loop = _time_loop(inner)
     extents = Extents([line for line in inner if loop is None or loop in line.loops], assignments, loop)
     parts = extents.partial()
