@@ -43,8 +43,5 @@ def for_any_courant_number(found: Truncation) -> Truncation:
     if not found.compared.refinement.step.drifts or steps[0] != DT:
         return found
     errors = tuple({bound(powers, c): c for powers, c in error.items()} for error in found.errors)
-    return (
-        found
-        if all(a.keys() == b.keys() for a, b in zip(errors, found.errors, strict=True))
-        else replace(found, errors=errors)
-    )
+    is_same = all(a.keys() == b.keys() for a, b in zip(errors, found.errors, strict=True))
+    return found if is_same else replace(found, errors=errors)

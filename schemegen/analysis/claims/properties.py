@@ -82,10 +82,7 @@ def _tried_on_data(declaration: Declaration, claim: PropertyClaim, name: Name) -
 def _necessity(declaration: Declaration, claim: PropertyClaim, name: Name, found: Criterion) -> Judgement:
     """Where the data matter, constant data at one state are among those that the property has to hold for."""
     with suppress(Undecided):
-        outside, is_uniform = (
-            at_one_state(found.necessary) & ~claim.condition,
-            not found.necessary.has(*COORDINATES),
-        )
+        outside, is_uniform = (at_one_state(found.necessary) & ~claim.condition, not found.necessary.has(*COORDINATES))
         if is_uniform and find_feasible_point(declaration, outside, numbers(declaration)) is None:
             return Judgement(claim, "holds", (f"Outside the condition it is not {_ADJECTIVES[name]}.",))
         if not is_local(found.sufficient) and (

@@ -21,13 +21,7 @@ from schemegen.algebra.phrasing import to_condition
 from schemegen.algebra.points import Point
 from schemegen.algebra.polynomials import Polynomial, coefficients, common_factor, over_common_denominator, variables_of
 from schemegen.algebra.reals import Real, ascending, compare, gap_between, simplest_between
-from schemegen.algebra.rewriting import (
-    denominators,
-    is_radical,
-    nonzero,
-    relation,
-    without_cases,
-)
+from schemegen.algebra.rewriting import denominators, is_radical, nonzero, relation, without_cases
 from schemegen.algebra.schur_cohn import ComplexPolynomial
 from schemegen.algebra.torus import Complex
 from schemegen.analysis.faces.determinant import EXTRA, Eliminated, eliminated, reversed_in

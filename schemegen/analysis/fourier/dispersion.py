@@ -14,6 +14,7 @@ import sympy as sp
 
 from schemegen.algebra.conversion import generators, to_expression
 from schemegen.algebra.polynomials import Polynomial, coefficients, collected, horner, replaced, specialised, sum_of
+from schemegen.algebra.rewriting import denominators
 from schemegen.analysis.assumptions import frozen_form, signs
 from schemegen.analysis.fourier.amplification import amplification
 from schemegen.analysis.fourier.groups import Groups
@@ -147,9 +148,9 @@ def _errors(groups: Groups, series: Iterator[sp.Expr], exact: Iterator[sp.Expr])
 
 
 def _expanded(expression: sp.Expr) -> sp.Expr:
-    """In a form that is 0 if its value is. Cancelling is slow, and needed only where something divides by a sum."""
-    fractions = any(power.base.is_Add and power.exp < 0 for power in expression.atoms(sp.Pow) if power.exp.is_Rational)
-    return sp.expand(sp.cancel(expression) if fractions else expression)
+    """In a form that is 0 if its value is."""
+    has_fractions = any(each.is_Add for each in denominators(expression))
+    return sp.expand(sp.cancel(expression) if has_fractions else expression)
 
 
 def _in_groups(groups: Groups, expression: sp.Expr) -> sp.Expr:

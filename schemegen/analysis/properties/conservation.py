@@ -12,14 +12,7 @@ from schemegen.analysis.stencil import Stencil, stencil_of, total
 from schemegen.model.coordinates import COORDINATES, PLACES
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Step
-from schemegen.model.symbols import (
-    GridValue,
-    Partial,
-    grid_values,
-    moved,
-    real_derivative,
-    total_derivative,
-)
+from schemegen.model.symbols import GridValue, Partial, grid_values, moved, real_derivative, total_derivative
 from schemegen.model.terms import combination
 from schemegen.taylor.identity import is_zero
 

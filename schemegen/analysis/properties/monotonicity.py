@@ -16,25 +16,10 @@ from sympy.logic.boolalg import Boolean
 
 from schemegen.algebra.rewriting import at_least_zero, denominators, relation
 from schemegen.analysis.properties.harten import harten
-from schemegen.analysis.stencil import (
-    Stencil,
-    TooLarge,
-    is_linear,
-    is_uniform,
-    single_stencil,
-    total,
-    update_stencils,
-)
+from schemegen.analysis.stencil import Stencil, TooLarge, is_linear, is_uniform, single_stencil, total, update_stencils
 from schemegen.model.coordinates import PLACES
 from schemegen.model.equations import Step
-from schemegen.model.symbols import (
-    SPACE_AXES,
-    GridValue,
-    Limiter,
-    grid_values,
-    parameters,
-    real_derivative,
-)
+from schemegen.model.symbols import SPACE_AXES, GridValue, Limiter, grid_values, parameters, real_derivative
 from schemegen.model.terms import same_array, sum_of_terms
 from schemegen.taylor.identity import is_zero
 from schemegen.taylor.smooth import has_complex_fields

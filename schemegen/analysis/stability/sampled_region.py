@@ -1,7 +1,7 @@
 """The stable set without a proof: exact necessary conditions, held against samples.
 
 If no sample inside those conditions grows, they are the answer. If one does and there is a single number, the range
-is found by bisection.
+is found by bisection. With too many numbers even for those conditions, only the roots of the step's matrix are sampled.
 """
 
 import random
@@ -19,11 +19,17 @@ from schemegen.algebra.points import Point, crossing
 from schemegen.algebra.polynomials import Polynomial, specialised
 from schemegen.algebra.reals import approximately
 from schemegen.algebra.root_condition import stable_set
-from schemegen.analysis.fourier.growth import largest
+from schemegen.analysis.cross_check import stated_symbols
+from schemegen.analysis.fourier.growth import growth, largest, phase_samples
 from schemegen.analysis.stability.region import Region
+from schemegen.errors import SchemeError
+from schemegen.model.declaration import Declaration
+from schemegen.second_opinion.evaluation import NoValue
+from schemegen.second_opinion.points import Parameters
 
 _SAMPLES = 60
-_ROUNDING = 1e-12
+_ROUNDING, _CLEAR = 1e-12, 1e-6
+_MOVES, _PHASES = 1500, 200
 
 
 def sampled_condition(region: Region) -> Boolean | None:
@@ -108,3 +114,23 @@ def _ranges(number: sp.Expr, k: int, points: Sequence[Point], is_stable: Callabl
             symmetric = low and high and low[0].rhs == -high[0].rhs
             ranges.append(abs(number) <= high[0].rhs if symmetric else sp.And(*low, *high))
     return sp.Or(*ranges)
+
+
+def is_seen_both_ways(declaration: Declaration) -> bool:
+    """Whether at some sampled values no mode grows, and at others one clearly does."""
+    seen = set()
+    phases = phase_samples(len(declaration.axes))
+    few = phases[:, :: max(1, phases.shape[1] // _PHASES)]
+    try:
+        for point in Parameters(declaration, stated_symbols(declaration)).walk(_MOVES):
+            roots = growth(declaration, {symbol: complex(value) for symbol, value in point.values.items()})
+            radius = np.abs(roots(few)).max()
+            if radius > 1 + _CLEAR:
+                seen.add(False)
+            elif np.abs(roots(phases)).max() < 1 + _ROUNDING:
+                seen.add(True)
+            if len(seen) == 2:
+                return True
+    except (NoValue, SchemeError):
+        pass
+    return False

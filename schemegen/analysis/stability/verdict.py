@@ -164,14 +164,12 @@ def is_long(condition: Boolean) -> bool:
 def by_sampling(declaration: Declaration, reason: str) -> Iterator[Proof]:
     """Better and better answers without a proof. The first, which is `undecided`, comes at once."""
     yield _undecided(reason)
-    from schemegen.analysis.stability.sampled_region import sampled_condition
+    from schemegen.analysis.stability.sampled_region import is_seen_both_ways, sampled_condition
 
     declaration = nearest_exact(declaration)
     if linearised(declaration).is_limited or groups_of(declaration) is None:
         return
     if _too_many_numbers(declaration):
-        from schemegen.analysis.stability.many_numbers import is_seen_both_ways
-
         given = (*freezing(declaration), *readings(declaration.readings))
         if is_seen_both_ways(declaration):
             yield Proof(Stability("conditional", "numerical", notes=(reason, SOME_STABLE), given=given))

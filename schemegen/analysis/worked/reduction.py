@@ -13,12 +13,7 @@ from schemegen.analysis.fourier.numbers import groups_of, is_possible, numbers
 from schemegen.analysis.worked.criteria import LETTERS, RootCriterion, criterion
 from schemegen.analysis.worked.lines import WorkedLine
 from schemegen.analysis.worked.phases import NoShortForm, half_angles, in_variables
-from schemegen.analysis.worked.signs import (
-    LONGEST,
-    Argument,
-    Prover,
-    inequalities,
-)
+from schemegen.analysis.worked.signs import LONGEST, Argument, Prover, inequalities
 from schemegen.analysis.worked.time_method import NO_GROWTH, interval, symbol_parts
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
