@@ -20,6 +20,8 @@ from schemegen.study.deadline import Unfinished
 from schemegen.study.schedule import EXTRA, Schedule
 
 _Values = tuple[tuple[sp.Symbol, sp.Expr], ...]
+_GROWING = "is unstable however small dt is, unless the PDE's own solution grows there. `analyze` shows the mode."
+_INCOMING = "is weakly unstable for every dt: its condition does not fix an incoming wave, so errors may persist."
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,13 @@ def face_results(study: Schedule, interior: Proof, limit: StepLimit | None) -> d
 @work.remembered
 def run_limit(declaration: Declaration, values: _Values, interior: float) -> tuple[float, list[str]]:
     """The limit that a default dt is taken from, with notes. A face that no small dt helps leaves it as it is."""
-    limits = {name: found.max_dt for name, found in face_limits(declaration, dict(values), interior).items()}
-    doubt = "is unstable however small dt is, unless the PDE's own solution grows there. `analyze` shows the mode."
-    notes = [f"The face {name} {doubt}" for name, limit in limits.items() if not limit]
+    found = face_limits(declaration, dict(values), interior)
+    limits = {name: each.max_dt for name, each in found.items()}
+    notes = [
+        f"The face {name} {_INCOMING if each.has_incoming_wave else _GROWING}"
+        for name, each in found.items()
+        if not each.max_dt
+    ]
     tightest = min(filter(limits.get, limits), key=limits.__getitem__, default=None)
     if tightest is None or limits[tightest] >= interior:
         return interior, notes

@@ -5,12 +5,17 @@ import pytest
 import sympy as sp
 from scipy.linalg import circulant
 
-from schemegen.analysis.properties.conditions import criterion, described, properties
+from schemegen.analysis.properties.conditions import criterion, described, property_results
 from schemegen.notation.reader import read
 from schemegen.spelling import to_text
 
 HEAT = "pde: u_t = D*u_xx\nassume: D > 0\nlet: r = D*dt/dx^2\n"
 BURGERS = "pde: u_t + diff(u^2/2, x) = 0\nlet: nu = u*dt/dx\n"
+
+
+def properties(declaration):
+    *_, decided = property_results(declaration)
+    return decided
 
 
 def summary(text):

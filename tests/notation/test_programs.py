@@ -120,6 +120,10 @@ def test_yees_scheme_in_whole_indices_is_of_second_order():
         ("for (n in 1:M) {\n u[2:N-1] <- u[2:N-1] + dt*(u[3:N] - u[1:N-2])\n}", "both ends of the range"),
         ("for n = 1:M\n u(2:N-1) = u(3:N) - u(1:N-2);\n apply_filter\nend", "not understood"),
         ("I = 2:2:N;\nfor n = 1:M\n u(I) = u(I+1) - u(I-1);\nend", "stride"),
+        (f"for n in range(9):\n u[1:-1] += dt*{SLICES}\n globals()['u'] = u/2", "any variable"),
+        (f"r = 1\ndef step(u, r=r):\n u[1:-1] += r*{SLICES}\nr = 2\nfor n in range(9):\n step(u)", "a default"),
+        (f"def step(u):\n u[1:-1] += dt*{SLICES}\nstep = np.sort\nfor n in range(9):\n step(u)", "defined twice"),
+        (f"@twice\ndef step(u):\n u[1:-1] += dt*{SLICES}\nfor n in range(9):\n step(u)", "what @twice does"),
     ],
 )
 def test_what_cannot_be_followed_is_refused(code, words):

@@ -4,12 +4,15 @@ import math
 
 import numpy as np
 import pytest
+import sympy as sp
 
 import schemegen as sg
 from schemegen import work
 from schemegen.analysis.stability import step_limit
+from schemegen.analysis.stability.sampled_limit import sampled_limit
 from schemegen.analysis.stability.verdict import prove
 from schemegen.errors import SchemeError
+from schemegen.model.symbols import STEP
 from schemegen.study import time_step
 from schemegen.study.deadline import Deadline, Unfinished
 from schemegen.study.study import Study
@@ -92,3 +95,21 @@ def test_the_slope_of_a_speed_in_the_scheme_does_not_forbid_every_dt():
 def test_a_narrow_peak_of_a_coefficient_sets_dt():
     done = run(declared("pde: u_t = (1 + 9/(1 + (100*x - 37.5)^2))*u_xx/100", "time: euler", *RING, WAVE))
     assert done.steps == math.ceil(0.2 / (0.9 * 0.01**2 / (2 * 0.1)))
+
+
+@pytest.mark.parametrize(("dx", "dy"), [(0.5, 0.5), (0.13, 0.37)])
+def test_the_mean_of_a_constraint_does_not_decide_a_sampled_limit(dx, dy):
+    vorticity = declared("pde: w_t = w_xx + w_yy; p_xx + p_yy = w", "time: euler")
+    found = sampled_limit(vorticity, {STEP["x"]: dx, STEP["y"]: dy}, ())
+    assert found.max_dt == pytest.approx(1 / (2 / dx**2 + 2 / dy**2), rel=1e-5)
+
+
+def test_the_mean_counts_where_a_constraint_fixes_it():
+    screened = declared("pde: u_t = -p; p - p_xx = u", "time: euler", "domain: 0 <= x <= 1", "grid: 9 points")
+    assert sampled_limit(screened, {STEP["x"]: 1 / 8, sp.Symbol("nx"): 9}, ()).max_dt == pytest.approx(2, rel=1e-5)
+
+
+def test_a_default_dt_beside_a_constraint_is_that_of_the_longest_wave():
+    lines = "pde: u_t = p; p_xx = u*(1 + t)", "time: euler", "domain: 0 <= x <= pi", "grid: 9 points", "steps: 1"
+    times = run(declared(*lines, "boundary: p = 0", "initial: u = sin(x)")).result["t"]
+    assert 0.2 < times[-1] < 2  # sin(x) decays at the rate 1, and a quarter wave four times as fast.

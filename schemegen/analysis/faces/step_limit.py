@@ -7,8 +7,7 @@ than a fixed count of work, and in several dimensions, steps are sampled and bis
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import sympy as sp
@@ -41,11 +40,20 @@ class FaceLimit:
     basis: Basis
     stable: bool | None = None
     """Whether the face is stable at the given dt. None if there is none, or the interior is not stable there."""
+    has_incoming_wave: bool = False
+    """Whether what leaves no dt stable is a generalised eigenvalue, and no mode that grows."""
 
 
 def face_limits(declaration: Declaration, values: Numbers, interior: float) -> dict[str, FaceLimit]:
     """`interior` is the interior's own limit. A face is left out if its limit is not found."""
-    return _for_each_face(declaration, values, partial(_limit, interior=interior), _ALL_WORK) if interior else {}
+
+    def limit(frozen: Declaration, line: HalfLine[sp.Expr], exact: Mapping[sp.Symbol, sp.Expr]) -> FaceLimit:
+        if (found := _limit(frozen, line, exact, interior)).max_dt or interior == math.inf:
+            return found
+        mode = along_dt(line, {})(FEW[-2] * interior)
+        return replace(found, has_incoming_wave=mode is not None and mode.kind == "incoming")
+
+    return _for_each_face(declaration, values, limit, _ALL_WORK) if interior else {}
 
 
 def limits_passed(declaration: Declaration, values: Numbers) -> dict[str, float]:

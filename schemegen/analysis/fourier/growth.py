@@ -74,6 +74,15 @@ class Pencil:
         sizes, rows = np.abs(self._numbers(values)[: len(self.terms)]), np.array([term.row for term in self.terms])
         return sizes / np.array([sizes[rows == row].max() or 1 for row in rows])
 
+    def leaves_the_mean_open(self, values: Values) -> bool:
+        """Whether the equations for the newest level are singular at phase 0, as Poisson's is, but for rounding."""
+        sums, sizes = np.zeros((2, len(self.levels), len(self.levels)), complex)
+        for term, coefficient in zip(self.terms, self._numbers(values), strict=False):
+            if term.level == self.levels[term.column] and not any(term.derivatives):
+                sums[term.row, term.column] += coefficient
+                sizes[term.row, term.column] += abs(coefficient)
+        return bool(np.linalg.slogdet(np.where(abs(sums) < 1e-15 * sizes.real, 0, sums))[0] == 0)
+
     def _numbers(self, values: Values) -> list[complex]:
         if missing := self.missing(values):
             raise SchemeError(f"{', '.join(map(str, missing))} has no value", "Give one under `values`.")

@@ -5,7 +5,6 @@ one constant state they suggest a short condition, which stands once it is prove
 """
 
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from operator import methodcaller
@@ -14,7 +13,6 @@ from typing import Literal
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from schemegen import work
 from schemegen.algebra.decide import Undecided, find_point, simplest
 from schemegen.algebra.rewriting import map_sides, relation
 from schemegen.analysis.accuracy.order import accuracy
@@ -36,7 +34,6 @@ from schemegen.taylor.identity import is_zero
 
 Name = Literal["conservative", "monotone", "tvd"]
 NAMES: tuple[Name, ...] = ("conservative", "monotone", "tvd")
-_MOST_WORK = 3_000_000
 
 
 @dataclass(frozen=True)
@@ -48,14 +45,6 @@ class Property:
     """When it holds, in the named numbers, if the verdict is `conditional`. A field in it stands for all its values."""
     sharp: bool = True
     """Whether the condition is known to be necessary as well as sufficient."""
-
-
-def properties(declaration: Declaration) -> tuple[Property, ...]:
-    """As many as a fixed count of work decides."""
-    found: list[tuple[Property, ...]] = []
-    with suppress(work.WorkLimit), work.limit(_MOST_WORK):
-        found.extend(property_results(declaration))
-    return found[-1]
 
 
 def property_results(declaration: Declaration) -> Iterator[tuple[Property, ...]]:

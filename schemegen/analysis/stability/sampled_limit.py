@@ -29,6 +29,7 @@ PRECISION = 1e-6
 """How well a limit is known when it is found in this way."""
 _MOST_STATES = 48
 _MOST_SLACK = 0.05
+_FINE_GRID = 1000
 _SHORTEST, _LONGEST, _FARTHEST = 1e-25, 1e25, 1e7
 
 Excess = Callable[[float], float]
@@ -53,6 +54,8 @@ def sampled_limit(declaration: Declaration, values: Values, states: Sequence[Val
         notes.append(f"The limit is the worst over sampled values of {', '.join(map(str, linear.states))}, frozen.")
     if any(each.pde_grows for each in unlimited):
         notes.append("The PDE itself has growing modes, so the scheme may grow at up to twice their rate.")
+    if any(each.has_open_mean for each in unlimited):
+        notes.append("Waves over four times as long as the grid are left out, since a constraint is singular for them.")
     if linear.is_limited:
         # Where the unlimited scheme is unstable, the limiter has to work, and it may double a slope.
         limit = min(limit, _common_limit(_frozen_schemes(declaration, values, states, limiter=1)) or limit / 2)
@@ -124,6 +127,7 @@ class _FrozenScheme:
     def _excesses(self, dt: float, phases: np.ndarray) -> np.ndarray:
         # Far beyond the natural step the old values drown in rounding, and nothing new happens.
         dt, pencil = min(dt, _FARTHEST * self.natural_step), scheme_pencil(self.declaration)
+        phases = self._within_the_grid(phases) if self.has_open_mean else phases
         # A double root moves by the square root of the rounding error.
         tolerance = (1e-12 if sum(pencil.levels) == 1 else 2e-7) + 1e-12 * dt / self.natural_step
         growth = np.abs(pencil.roots({**self.values, DT: dt}, phases)).max(axis=-1) - 1
@@ -135,6 +139,18 @@ class _FrozenScheme:
             rates = pde_pencil(self.declaration).roots(self.values, longer).real.max(axis=(0, -1))
             growth[growing] -= np.expm1(np.clip(2 * dt * rates, 0, 1))
         return np.asarray(growth / tolerance)
+
+    @cached_property
+    def has_open_mean(self) -> bool:
+        pencil, values = scheme_pencil(self.declaration), {**self.values, DT: self.natural_step}
+        return bool(self.declaration.step.constrained) and pencil.leaves_the_mean_open(values)
+
+    def _within_the_grid(self, phases: np.ndarray) -> np.ndarray:
+        """Each wave that is longer than the grid can hold gives way to the longest one."""
+        counts = (self.values.get(axis.count_symbol, _FINE_GRID) for axis in self.declaration.problem.axes)
+        least = np.pi / (2 * max((complex(count).real for count in counts), default=_FINE_GRID))
+        phases = np.where(phases.any(axis=0), phases, least * np.eye(len(phases), 1))
+        return np.asarray(phases * np.maximum(1, least / np.linalg.norm(phases, axis=0)))
 
     def _change_over_a_cell(self, dt: float) -> float:
         pencil, phases = scheme_pencil(self.declaration), _few_phases(len(self.declaration.axes))

@@ -24,6 +24,7 @@ from schemegen.notation.parsing.tokens import BANG_COMMENT, SLASH_COMMENT
 _LATEX = re.compile(r"\\[A-Za-z\[(]{2}|\\\[|\$|[_^]\{")
 _MATLAB = re.compile(r"\b(?:speye|eye|spdiags|diag|gallery|zeros)\(|^for\s+\w+\s*=\s*\w+\s*:|=\s*[A-Z]\w*\s*\\\s*\w+;")
 """In such code a backslash solves a linear system."""
+_COMPILES = re.compile(r"jit\b|cython|vectorize|profile|staticmethod|classmethod|dataclass|inline|inbounds|views")
 _MACRO = re.compile(r"(?:@(?:\.|[\w.]+)\s*)+|Threads\.@threads\s*")
 _END = re.compile(
     r"\}|end\s*(?:do|for|while|if|function|subroutine|program)?(?:\s+\w+)?\s*(?=[;,]|$)|\d+\s+continue", re.I
@@ -137,6 +138,9 @@ class _Reader:
         while text := outermost(line.text, "([)]"):
             if mark := _MACRO.match(text) or re.match("[;,]", text):
                 end = mark.end()
+                if text[0] == "@" and not text[end:].lstrip("( )") and not _COMPILES.search(mark[0]):
+                    remedy = "Remove it if it leaves the result as it is."
+                    raise line.refusal(f"what {mark[0].strip()} does to the code below it is not known", remedy)
             elif text[0] == "{" and self.has_braces:
                 self.open += [] if self.open and self.open[-1].ending == _ONE else [_Block(_WORD)]
                 self.open[-1].ending, end = _WORD, 1

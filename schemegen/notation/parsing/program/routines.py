@@ -17,6 +17,7 @@ from schemegen.notation.parsing.program.lines import (
 )
 
 _MOST_CALLS = 40
+_REFLECTION = re.compile(r"\b((?:globals|locals|vars)(?=\(\s*\)(?:\[.*\]\s*[-+*/]?=(?!=)|\.update))|assignin|evalin)")
 
 
 def apart_from_definitions(lines: Sequence[CodeLine], words: Collection[str]) -> tuple[list[CodeLine], list[CodeLine]]:
@@ -36,6 +37,7 @@ def with_calls_inlined(lines: Sequence[CodeLine], language: Language) -> list[Co
     routines = {line.routine.name: line.routine for line in lines if line.routine}
     bodies = {name: [line for line in lines if line.routine and line.routine.name == name] for name in routines}
     called = {n for line in lines for n, *_ in applications(line.text) if n in routines and line not in bodies[n]}
+    _require_fixed_names(lines, [routines[name] for name in sorted(called)], language)
     numbers = count(1)
 
     def inlined(line: CodeLine) -> Iterator[CodeLine]:
@@ -69,6 +71,21 @@ def with_calls_inlined(lines: Sequence[CodeLine], language: Language) -> list[Co
             "the code has two functions that could be the step", "Paste one, or the loop that calls them."
         )
     return [line for line in found if line.routine in (None, *stepping) or not stepping]
+
+
+def _require_fixed_names(lines: Sequence[CodeLine], called: Sequence[Subprogram], language: Language) -> None:
+    """Inlining takes each name to mean at a call what the text says of it."""
+    for line in lines:
+        if found := _REFLECTION.search(line.text):
+            raise line.refusal(f"{found[1]} may change any variable, and is not supported", "Set each by its name.")
+        for routine in (each for each in called if each != line.routine):
+            is_compiled = re.fullmatch(rf"[\w.]*jit\b.*\(\s*{routine.name}\s*[,)].*", line.sides[1])
+            if line.sides[0] == routine.name and not is_compiled:
+                raise line.refusal(f"{routine.name} is defined twice", "Keep one of the two.")
+            defaults = {name for _, formula in routine.defaults for name in names(formula)}
+            if language == "Python" and not line.routine and line.number > routine.line and line.sides[0] in defaults:
+                problem = f"a default of {routine.name} keeps the value that {line.target} had before this line"
+                raise line.refusal(problem, "Pass that argument in the call, and remove its default.")
 
 
 def _as_set_up(line: CodeLine) -> list[CodeLine]:
