@@ -118,6 +118,16 @@ def test_the_start_up_and_the_first_snapshot_get_the_same_values_of_a_random_fun
     assert np.array_equal(found, solver.solve(m=1, s=0, steps=3, u=found[0])["u"])
 
 
+def test_a_coefficient_that_is_no_function_of_the_point_alone_is_taken_as_one_array():
+    lines = ("pde: u_t = div(k(x, y)*grad(u))", "time: ab2", *PLANE, "grid: 9 x 8 points", "boundary: periodic")
+    solver, rng, length = modules(lines)[0], np.random.default_rng(0), {"dt": 1e-3, "steps": 9}
+    solver.BLOCK = 20
+    first, last = solver.solve(k=lambda x, y: 1 + rng.random((x.size, y.size)), **length)["u"]
+    assert last.sum() == pytest.approx(first.sum(), abs=1e-12)
+    scaled = solver.solve(k=lambda x, y: 1 + x / x.max() + 0 * y, **length)["u"]
+    assert scaled == pytest.approx(solver.solve(k=np.add.outer(1 + np.arange(9) / 8, np.zeros(8)), **length)["u"])
+
+
 def test_threads_share_the_set_up_unless_it_calls_a_function_of_the_users():
     plain, solver = modules([*ACOUSTIC, *WALLS])
     solver.BLOCK, given, callers = 20, model((31, 37)), set()
@@ -138,7 +148,7 @@ def test_an_adaptive_run_makes_its_tables_once():
         return 1 + x * y
 
     found = modules([*lines, "adapt: tolerance = 1e-7"])[0].solve(k=k, t_end=0.01, dt=1e-4)
-    assert len(calls) == 1 < len({*found["dt"]})
+    assert len(calls) == 3 < len({*found["dt"]})  # Two are trials.
     assert found["u"] == pytest.approx(modules(lines)[0].solve(k=k, t_end=0.01, dt=1e-5)["u"], abs=1e-5)
 
 

@@ -13,7 +13,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 
 import numpy as np
@@ -131,8 +131,8 @@ class _FrozenScheme:
         # A double root moves by the square root of the rounding error.
         tolerance = (1e-12 if sum(pencil.levels) == 1 else 2e-7) + 1e-12 * dt / self.natural_step
         growth = np.abs(pencil.roots({**self.values, DT: dt}, phases)).max(axis=-1) - 1
-        if self.slack:
-            growth -= self.slack * min(self._change_over_a_cell(dt), _MOST_SLACK)
+        if self.slack and (growth > tolerance / 20).any():
+            growth -= self.slack * min(_change_over_a_cell(self, dt), _MOST_SLACK)
         if (growing := growth > tolerance / 20).any() and self.pde_grows:
             # Differences damp short waves less than the PDE does, so a phase may grow as the longer waves do.
             longer = [np.multiply.outer([1, 0.5, 0.25], phase[growing]) for phase in phases]
@@ -152,16 +152,17 @@ class _FrozenScheme:
         phases = np.where(phases.any(axis=0), phases, least * np.eye(len(phases), 1))
         return np.asarray(phases * np.maximum(1, least / np.linalg.norm(phases, axis=0)))
 
-    def _change_over_a_cell(self, dt: float) -> float:
-        pencil, phases = scheme_pencil(self.declaration), _few_phases(len(self.declaration.axes))
-        values, change = {**self.values, DT: dt}, 0.0
-        for place, step in ((COORDINATE[axis], STEP[axis]) for axis in self.declaration.axes):
-            if place in values and step in values:
-                here, there = (
-                    pencil.roots({**values, place: values[place] + k * values[step]}, phases) for k in (0, 1)
-                )
-                change += np.nan_to_num(np.abs(here[..., None] - there[..., None, :]).min(axis=-1), posinf=0).max()
-        return change
+
+@lru_cache(maxsize=1)
+def _change_over_a_cell(scheme: _FrozenScheme, dt: float) -> float:
+    pencil, phases = scheme_pencil(scheme.declaration), _few_phases(len(scheme.declaration.axes))
+    values, change = {**scheme.values, DT: dt}, 0.0
+    here = pencil.roots(values, phases)
+    for place, step in ((COORDINATE[axis], STEP[axis]) for axis in scheme.declaration.axes):
+        if place in values and step in values:
+            there = pencil.roots({**values, place: values[place] + values[step]}, phases)
+            change += np.nan_to_num(np.abs(here[..., None] - there[..., None, :]).min(axis=-1), posinf=0).max()
+    return change
 
 
 def _limit_with_slopes(schemes: Sequence[_FrozenScheme]) -> float:
