@@ -14,16 +14,14 @@ import tempfile
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 from benchmarks.declarations import data, declaration
-from benchmarks.harness import environment, medians
-from benchmarks.with_numba import stepping
-from benchmarks.worker import seconds
+from benchmarks.harness import environment
 from benchmarks.works import WORKS, Work
 
 ROWS = (
@@ -63,12 +61,32 @@ def measure(name: str, share: str) -> None:
     memory = resident("VmHWM") - before
     found = {"memory": memory, "set-up": []}
     for module.THREADS in (1, 2) if work.steps > 1 and share == "1" else (2,):
-        timers = {"whole": lambda: timed(lambda: module.solve(**given))}
-        if work.steps > 1:
-            timers["steps"] = partial(seconds, stepping(module, work, given))
-        found |= medians(timers, rounds=3)
-        found["set-up"] += [(found["whole"] / found["steps"] - 1) * work.steps] if work.steps > 1 else []
+        wholes, set_ups = zip(*(whole_run(module, given, work.steps) for _ in range(5)), strict=True)
+        found["whole"] = median(wholes)
+        found["set-up"] += [median(set_ups)] * (work.steps > 1)
     print(json.dumps(found))
+
+
+def whole_run(module: Any, given: dict[str, Any], steps: int) -> tuple[float, float]:
+    """The seconds that `solve` takes, and by how many of its own steps that exceeds the steps that were asked for."""
+    stepper, calls = module.stepper, []
+
+    def timed_stepper(*arguments: Any) -> Callable[..., Any]:
+        advance = stepper(*arguments)
+
+        def timed_advance(levels: Any, t0: float, first: int, last: int) -> Any:
+            start = time.perf_counter()
+            levels = advance(levels, t0, first, last)
+            calls.append((time.perf_counter() - start, last - first))
+            return levels
+
+        return timed_advance
+
+    module.stepper = timed_stepper
+    whole = timed(lambda: module.solve(**given))
+    module.stepper = stepper
+    seconds, taken = np.sum(calls, axis=0)
+    return whole, whole / (seconds / taken) - steps
 
 
 def row(name: str) -> str:

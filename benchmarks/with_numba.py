@@ -11,8 +11,8 @@ def trials(work: Work, threads: int) -> Iterator[Trial]:
     yield stepping(solver(work, "numba"), work)
 
 
-def stepping(module: Any, work: Work, given: dict[str, Any] | None = None) -> Trial:
-    setup = module.settings(**(given or data(work)))
+def stepping(module: Any, work: Work) -> Trial:
+    setup = module.settings(**data(work))
     start = module.first_levels(setup, work.first) if work.kind in ("wave", "acoustic") else module.initial(setup)
     advance, levels = module.stepper(setup, setup.dt), []
 
