@@ -67,9 +67,8 @@ def _in_blocks(context: Context, tables: Sequence[CoefficientTable], definitions
     rows = (each for each in sp.Tuple(*formulas).free_symbols if context.slicing.axes[0] in along.get(each.name, ()))
     code = Formulas(context.names, spelled={each: f"{context.names(each)}[lo:hi]" for each in rows})
     common = []
-    if not sp.Tuple(*formulas).has(
-        KeptCall
-    ):  # A call holds its function's formula, whose parameters mean nothing here.
+    # A call holds its function's formula, whose parameters mean nothing here.
+    if not sp.Tuple(*formulas).has(KeptCall):
         common, formulas = sp.cse(formulas, sp.numbered_symbols("(part)", start=1))
     lines = code.assignments(common, depth)
     for table, formula in zip(tables, formulas, strict=True):

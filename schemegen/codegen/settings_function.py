@@ -159,7 +159,7 @@ class SettingsPrinter:
         index = f"np.arange({-halo}, {count} + {halo}){shape}" if halo else f"np.arange({count}){shape}"
         index = f"({index} + 0.5)" if axis.cells else index
         scale = "" if length == 1 else f"({self.code(length)})*" if length.is_Add else f"{self.code(length)}*"
-        offset = f"{scale}{index}/{count if axis.cells or axis.periodic else f'({count} - 1)'}"
+        offset = f"{scale}{index}/{f'({count} - 1)' if axis.extra_points else count}"
         return offset if axis.low == 0 else f"{self.code(axis.low)} + {offset}"
 
     def _data(self) -> Iterator[str]:

@@ -9,7 +9,7 @@ from schemegen.codegen.settings import Settings
 from schemegen.errors import SchemeError
 from schemegen.lowering.pointwise import on_points
 from schemegen.methods.wave_speeds import largest_speeds
-from schemegen.model.symbols import STEP, GridValue, Partial
+from schemegen.model.symbols import STEP, GridValue, Partial, without_deltas
 
 
 def crossing_rate(settings: Settings) -> sp.Expr | None:
@@ -27,7 +27,7 @@ def crossing_rate(settings: Settings) -> sp.Expr | None:
             "Give `dt` under `values`, or use `adapt: tolerance = 1e-6`.",
             declaration.places.get("adapt"),
         )
-    rate = rate.replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+    rate = without_deltas(rate)
     return on_points(rate.xreplace({p: GridValue(p.field) for p in rate.atoms(Partial)}), settings.plan.axes)
 
 

@@ -18,7 +18,15 @@ from schemegen.model.coordinates import PLACES
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Step, Update
 from schemegen.model.problem import DataFile
-from schemegen.model.symbols import COORDINATE, GridValue, Partial, constant_floors, grid_values, real_derivative
+from schemegen.model.symbols import (
+    COORDINATE,
+    GridValue,
+    Partial,
+    constant_floors,
+    grid_values,
+    real_derivative,
+    without_deltas,
+)
 from schemegen.model.terms import solved_for
 from schemegen.taylor.ring import NoExpansion
 from schemegen.taylor.slaving import physical_mode
@@ -143,5 +151,5 @@ def _on_physical_mode(
                 )
                 for p, data in sources.items()
             }
-            found[name] = formula.xreplace(slopes).replace(sp.DiracDelta, lambda *_: sp.S.Zero)
+            found[name] = without_deltas(formula.xreplace(slopes))
     return found

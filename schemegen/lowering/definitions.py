@@ -91,5 +91,5 @@ class SymbolTable:
 
 
 def _in_domain(axis: Axis, point: CoefficientPoint) -> sp.Expr:
-    intervals = axis.count_symbol - int(not axis.cells and not axis.periodic)
+    intervals = axis.count_symbol - axis.extra_points
     return (Wrapped if axis.periodic else Mirrored)(point.args[0], axis.low, axis.high, intervals)

@@ -33,11 +33,10 @@ _MOST_HALVINGS, _BISECTIONS = 30, 7
 
 def has_stiff_faces(declaration: Declaration) -> bool:
     problem = declaration.problem
-    faces = (face for axis in problem.axes if not axis.periodic for face in axis.faces)
     residuals = (condition.equation.residual for condition in problem.conditions)
     is_nonlinear = any(each.diff(partial).has(Partial) for each in residuals for partial in each.atoms(Partial))
     is_stiff = is_nonlinear or bool(wall_values(declaration))
-    return is_stiff or any(is_singular_face(declaration, face, problem.position(face)) for face in faces)
+    return is_stiff or any(is_singular_face(declaration, face, problem.position(face)) for face in problem.faces)
 
 
 def declared_limit(declaration: Declaration, interior: float) -> float:

@@ -61,7 +61,7 @@ class DeclaredStep:
     def __init__(self, declaration: Declaration, lattice: Lattice) -> None:
         self.declaration, self.lattice = declaration, lattice
         self.step, self.problem = declaration.step.as_run, declaration.problem
-        self.faces = [face for axis in self.problem.axes if not axis.periodic for face in axis.faces]
+        self.faces = self.problem.faces
         self._governed = cache(self._governed_points)
         self._explicit = {u.targets[0]: u.equations[0].residual for u in self.step.updates if not is_implicit(u)}
 

@@ -22,7 +22,7 @@ from schemegen.model.coordinates import steps_in
 from schemegen.model.declaration import Declaration
 from schemegen.model.equations import Equation
 from schemegen.model.symbols import DT, GridValue, Partial, expand_diffs
-from schemegen.model.terms import combination
+from schemegen.model.terms import by_partials
 from schemegen.spelling import to_text
 from schemegen.taylor.ring import NoExpansion
 from schemegen.taylor.smooth import rewritten
@@ -65,7 +65,7 @@ def likely_slips(declaration: Declaration) -> tuple[str, ...]:
 
 
 def _by_term(declaration: Declaration, side: sp.Expr) -> dict[sp.Expr, sp.Expr]:
-    found = combination(sp.expand(expand_diffs(declaration.written_out(side))), lambda part: part.has(Partial))
+    found = by_partials(sp.expand(expand_diffs(declaration.written_out(side))))
     return {term: each for term, c in found.items() if (each := sp.factor(c)) != 0}
 
 

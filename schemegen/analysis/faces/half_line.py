@@ -27,7 +27,7 @@ from schemegen.model.equations import PDE
 from schemegen.model.problem import Face
 from schemegen.model.symbols import GridValue, Partial, grid_values
 from schemegen.model.terms import combination
-from schemegen.spelling import to_text
+from schemegen.spelling import face_text
 from schemegen.work import cached, charge
 
 Weight = TypeVar("Weight")
@@ -96,8 +96,7 @@ def faces_of(declaration: Declaration) -> dict[str, Face]:
     problem = declaration.problem
     if declaration.step.constrained or not (problem.conditions or problem.rules):
         return {}
-    faces = (face for axis in problem.axes if not axis.periodic for face in axis.faces)
-    return {f"{face.axis} = {to_text(problem.position(face))}": face for face in faces}
+    return {face_text(face, problem): face for face in problem.faces}
 
 
 def pde_of(declaration: Declaration) -> PDE:

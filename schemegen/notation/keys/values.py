@@ -93,7 +93,7 @@ def _with_counts_from_steps(declaration: Declaration, place: Place | None) -> De
         step = STEP[axis.name]
         if step not in problem.values or step not in values or values[step] == 0:
             continue
-        count = ((axis.high - axis.low) / values[step]).xreplace(values) + (0 if axis.cells or axis.periodic else 1)
+        count = ((axis.high - axis.low) / values[step]).xreplace(values) + axis.extra_points
         if count.is_number and (count != axis.count if axis.count else not (count.is_Integer and count > 1)):
             raise SchemeError(
                 f"{step} = {to_text(values[step])} does not fit the {'grid' if axis.count else 'domain'}",

@@ -95,7 +95,7 @@ def time_step_of(
     readings += omissions.provisos([*kept, *nodes])
     stepped = {line.target for line in kept} & arrays
     nodes = [line for line in nodes if line.target in stepped and (not loop or loop in line.loops)]
-    readings += _for_some_points(kept, [line for line in nodes if line in omissions.step], extents, arrays)
+    readings += _for_some_points(kept, [line for line in nodes if line in omissions.step], parts, extents, arrays)
     if nodes:
         readings.append(f"what sets single nodes ({line_numbers(nodes)}) is left out: give it under `boundary`")
     used = {line.number for line in (*kept, *nodes)}
@@ -116,9 +116,12 @@ def without_clocks(lines: Sequence[CodeLine]) -> list[CodeLine]:
 
 
 def _for_some_points(
-    kept: Sequence[CodeLine], nodes: Sequence[CodeLine], extents: Extents, arrays: Collection[str]
+    kept: Sequence[CodeLine],
+    nodes: Sequence[CodeLine],
+    parts: Collection[CodeLine],
+    extents: Extents,
+    arrays: Collection[str],
 ) -> Iterator[Proviso]:
-    parts = extents.partial()
     for line in (line for line in kept if line in parts):
         if is_stencil(line) or line.reads & {*arrays} - {line.target, *"txyz", *indices_in(line)}:
             raise line.refusal("this update is for a part of the grid", "Analyse one part at a time.")
